@@ -1,0 +1,1 @@
+"""Distributed Monte-Carlo benchmarks for continuous-time nonlinear filters."""

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, parameters, registries, state spaces and random streams."""
