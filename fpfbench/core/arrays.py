@@ -59,4 +59,4 @@ def apply_each(matrices: Array, vectors: Array) -> Array:
 
 def finite_trials(values: Array) -> Array:
     """For each entry of the first axis, whether all of its values are finite."""
-    return np.isfinite(values).reshape(len(values), -1).all(axis=1)
+    return np.asarray(np.isfinite(values).all(axis=tuple(range(1, values.ndim))))

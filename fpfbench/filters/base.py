@@ -1,0 +1,130 @@
+"""The filter interface: start from the prior, then take one step for each observation."""
+
+from abc import abstractmethod
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from fpfbench.core.arrays import Array
+from fpfbench.core.parameters import Component, Count
+from fpfbench.core.registry import Registry
+from fpfbench.densities import Tabulated
+from fpfbench.filters.draws import Draws
+from fpfbench.filters.estimates import Estimate
+from fpfbench.models import Clock, Model
+
+
+class Observation(NamedTuple):
+    """One cycle's observation of each trial, whitened: increment = h·exposure + √exposure·noise."""
+
+    model: Model
+    cycle: int
+    time: float
+    increment: Array
+    """`(trial, 1, m)`."""
+    exposure: float
+    """Δt for continuous observations, and 1 for discrete ones."""
+    reference: Tabulated | None = None
+    """The exact posterior before this observation, for a filter that `needs_reference`."""
+
+    def h(self, x: Array) -> Array:
+        """The whitened observation function at each trial's states `(trial, P, d)`."""
+        near = self.increment / self.exposure if self.model.angular_observations else self.increment
+        return self.model.observe_whitened(x, self.time, near)
+
+    def misfit(self, x: Array) -> Array:
+        """Minus the log-likelihood of each state, up to a constant: `(trial, P)`.
+
+        The residual is formed first. Expanding the square, as hΔZ − ½h²Δt, cancels
+        catastrophically once the state is large.
+        """
+        residual = self.h(x) - self.increment / self.exposure
+        if residual.shape[-1] == 1:
+            squares = np.square(residual, out=residual)[..., 0]
+        else:
+            squares = np.einsum("tpm,tpm->tp", residual, residual)
+        squares *= 0.5 * self.exposure
+        return squares
+
+    def select(self, rows: Array | slice) -> "Observation":
+        """The observation of some trials."""
+        reference = None if self.reference is None else self.reference.select(rows)
+        return self._replace(increment=self.increment[rows], reference=reference)
+
+
+class Setting(NamedTuple):
+    """What stays the same over a run."""
+
+    model: Model
+    clock: Clock
+    draws: Draws
+    record: list[Observation] | None = None
+    """Every observation of the run, for a method that `looks_ahead`."""
+
+    def propagate(self, x: Array, cycle: int) -> Array:
+        """Particles `(trial, N, d)` moved through one cycle of the signal's dynamics."""
+        clock = self.clock
+        first = cycle * clock.steps_per_cycle
+        for step in range(first, first + clock.steps_per_cycle):
+            x = self.model.advance(x, step * clock.step, clock.step, self.draws.process_noise(step))
+        return x
+
+
+class Filter(Component):
+    """A filter for a batch of trials. Its state is any value that it likes.
+
+    Implement `start`, and either `predict` and `update` or the whole `step`. A trial that goes
+    wrong gets NaN and raises nothing, and no trial's result depends on its batch-mates.
+    """
+
+    looks_ahead: ClassVar[bool] = False
+    """True for a smoother, whose estimate at each time uses `setting.record`."""
+
+    @property
+    def needs_reference(self) -> bool:
+        """Whether it reads `observation.reference`."""
+        return False
+
+    def check(self, model: Model, clock: Clock) -> None:
+        """Raise `InputError` if this filter cannot serve such a problem."""
+
+    def memory(self, model: Model, clock: Clock) -> int:
+        """Roughly the bytes that one trial takes."""
+        return 64 * model.state_dim**2
+
+    @abstractmethod
+    def start(self, setting: Setting) -> Any:
+        """The state at time 0, for `len(setting.draws.trials)` trials."""
+
+    def step(self, state: Any, setting: Setting, observation: Observation) -> Any:
+        """The state at the end of the observation's cycle."""
+        if setting.clock.discrete:
+            state = self.predict(state, setting, observation.cycle)
+            return self.update(state, setting, observation)
+        state = self.update(state, setting, observation)
+        return self.predict(state, setting, observation.cycle)
+
+    def predict(self, state: Any, setting: Setting, cycle: int) -> Any:
+        """Carry the state through one cycle of the dynamics."""
+        raise NotImplementedError(f"{type(self).__name__} must define predict and update, or step")
+
+    def update(self, state: Any, setting: Setting, observation: Observation) -> Any:
+        """Condition the state on the observation."""
+        raise NotImplementedError(f"{type(self).__name__} must define predict and update, or step")
+
+    def estimate(self, state: Any, setting: Setting) -> Estimate:
+        """What the state says about the posterior. By default the state is an `Estimate`."""
+        return state
+
+
+class ParticleFilter(Filter):
+    """A filter with N particles, and process noise for each of them."""
+
+    particles: Annotated[Count, Field(ge=2)] = 100
+
+    def memory(self, model: Model, clock: Clock) -> int:
+        return 96 * self.particles * max(model.state_dim, model.observation_dim)
+
+
+FILTERS: Registry[Filter] = Registry("filter", Filter)  # type: ignore[type-abstract]

@@ -1,0 +1,72 @@
+"""The metric interfaces: an estimate against the truth or a reference."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from fpfbench.core.arrays import Array
+from fpfbench.core.parameters import Component
+from fpfbench.core.registry import Registry
+from fpfbench.core.spaces import Space
+from fpfbench.densities import Tabulated
+from fpfbench.filters import Cloud
+from fpfbench.models import Model
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What a filter metric sees. States are `(trial, cycle, d)`, for a block of cycles.
+
+    A metric that `needs_distribution` sees one cycle at a time, as `(trial, d)`, with `cloud`.
+    """
+
+    space: Space
+    truth: Array
+    mean: Array
+    variance: Array
+    ess_share: Array
+    """The effective sample size over N, without the state axis; 1 for equal weights."""
+    reference_mean: Array | None = None
+    reference_variance: Array | None = None
+    cloud: Cloud | None = None
+    reference_density: Tabulated | None = None
+    """Given to a metric that needs both the distribution and the reference; the state is scalar."""
+
+
+class Metric(Component):
+    """A score of one trial. Its name in a suite and a store is its `kind`, or its `name`."""
+
+    better: ClassVar[Literal["lower", "higher", "neither"]] = "lower"
+
+    name: str | None = None
+
+
+class FilterMetric(Metric):
+    """A value at each cycle; a trial's score is their mean after the burn-in."""
+
+    needs_reference: ClassVar[bool] = False
+    needs_distribution: ClassVar[bool] = False
+
+    def check(self, model: Model) -> None:
+        """Raise `InputError` if this metric has no meaning for the model."""
+
+    @abstractmethod
+    def evaluate(self, frame: Frame) -> Array:
+        """The value for each of the frame's leading entries: the shape of `frame.ess_share`."""
+
+
+class GainMetric(Metric):
+    """A gain's values at the particles against the exact ones."""
+
+    @abstractmethod
+    def compare(self, gain: Array, exact: Array) -> Array:
+        """`(trial,)` scores from two arrays `(trial, N, d, m)`."""
+
+
+class Divergence(Metric):
+    """1 for a trial that diverged and 0 for one that did not; its mean is the divergence rate."""
+
+    kind: ClassVar[str] = "divergence"
+
+
+METRICS: Registry[Metric] = Registry("metric", Metric)

@@ -1,0 +1,149 @@
+"""The model interface: dX = a(X, t)dt + σ(X, t)dB, observed through h(X, t) in Gaussian noise.
+
+Every function takes states `(..., P, d)`. Keep trials on the leading axes of any matrix product:
+a product across trials would make the last bits of one trial depend on its batch.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from math import sqrt
+from typing import ClassVar
+
+import numpy as np
+
+from fpfbench.core.arrays import Array, apply_each
+from fpfbench.core.errors import InputError
+from fpfbench.core.parameters import Component, Numbers
+from fpfbench.core.registry import Registry
+from fpfbench.core.spaces import LINE, Space, wrap_angle
+from fpfbench.models.matrices import LinearMap, as_covariance, as_noise, square_root
+from fpfbench.models.priors import Prior
+
+
+class Model(Component):
+    """A signal, its prior and its observation. Subclasses declare parameters as fields."""
+
+    space: ClassVar[Space] = LINE
+    angular_observations: ClassVar[bool] = False
+    """Whether h and the observations are angles, equal modulo 2π."""
+
+    observation_noise: Numbers = 1.0
+    """A standard deviation, one for each component, or a matrix L with covariance LLᵀ."""
+    observation_covariance: Numbers | None = None
+    """Takes the place of `observation_noise`."""
+
+    @property
+    @abstractmethod
+    def prior(self) -> Prior: ...
+
+    @abstractmethod
+    def drift_at(self, x: Array, t: float) -> Array:
+        """a(x, t): `(..., P, d)`."""
+
+    @abstractmethod
+    def diffusion_at(self, x: Array, t: float) -> Array:
+        """σ(x, t): `(d, q)` if the same for every state, else `(..., P, d, q)`; q may be 0."""
+
+    @abstractmethod
+    def observe(self, x: Array, t: float) -> Array:
+        """h(x, t): `(..., P, m)`."""
+
+    def drift_jacobian(self, x: Array, t: float) -> Array:
+        """∂a/∂x, broadcastable to `(..., P, d, d)`; by default from central differences."""
+        return central_differences(lambda points: self.drift_at(points, t), x)
+
+    def observation_jacobian(self, x: Array, t: float) -> Array:
+        """∂h/∂x, broadcastable to `(..., P, m, d)`; by default from central differences."""
+        return central_differences(
+            lambda points: self.observe(points, t), x, angular=self.angular_observations
+        )
+
+    def drift_step(self, x: Array, t: float, step: float) -> Array:
+        """A new array of the states one noiseless step later; by default an Euler step."""
+        return x + step * self.drift_at(x, t)
+
+    def drift_step_jacobian(self, x: Array, t: float, step: float) -> Array:
+        """The derivative of `drift_step`; override the two together."""
+        return np.eye(self.state_dim) + step * self.drift_jacobian(x, t)
+
+    def noise_step(self, x: Array, t: float, step: float, noise: Array) -> Array:
+        """σ(x, t)√Δt·noise, for standard normal `noise` `(..., P, q)`."""
+        diffusion = self.diffusion_at(x, t) * sqrt(step)
+        if diffusion.ndim > 2:
+            return apply_each(diffusion, noise)
+        return noise * diffusion[0, 0] if diffusion.size == 1 else noise @ diffusion.T
+
+    def advance(self, x: Array, t: float, step: float, noise: Array) -> Array:
+        """One Euler–Maruyama step (Itô), for the truth and for particles alike."""
+        moved = self.drift_step(x, t, step)
+        if noise.shape[-1]:
+            moved += self.noise_step(x, t, step, noise)
+        return self.space.wrap(moved)
+
+    def observe_whitened(self, x: Array, t: float, near: Array) -> Array:
+        """h in units of the observation noise; angles on the branch nearest to `near`.
+
+        `near` is a whitened observation `(..., 1, m)`.
+        """
+        h = self.observe(x, t)
+        if self.angular_observations:
+            angles = self.colour(near)
+            h = angles + wrap_angle(h - angles)
+        return self.whiten(h)
+
+    @cached_property
+    def state_dim(self) -> int:
+        return len(self.prior.mean)
+
+    @cached_property
+    def noise_dim(self) -> int:
+        return self.diffusion_at(self.prior.mean[None], 0.0).shape[-1]
+
+    @cached_property
+    def observation_dim(self) -> int:
+        return self.observe(self.prior.mean[None], 0.0).shape[-1]
+
+    @cached_property
+    def colour(self) -> LinearMap:
+        """Takes unit observation noise to this model's."""
+        size = self.observation_dim
+        if self.observation_covariance is None:
+            key = "observation_noise"
+            factor = as_noise(self.observation_noise, size, key)
+            covariance = factor @ factor.T
+        else:
+            key = "observation_covariance"
+            if self.observation_noise != type(self).model_fields["observation_noise"].default:
+                raise InputError("give either this or observation_noise, not both", key)
+            covariance = as_covariance(self.observation_covariance, size, key)
+        spread = np.sqrt(np.diagonal(covariance))
+        if not spread.all() or np.linalg.matrix_rank(covariance / np.outer(spread, spread)) < size:
+            raise InputError("the observation noise must be positive in every direction", key)
+        return LinearMap(square_root(covariance))
+
+    @cached_property
+    def whiten(self) -> LinearMap:
+        return LinearMap(np.linalg.inv(self.colour.matrix))
+
+    def validate_together(self) -> None:
+        # Building these is what checks the parameters' shapes and signs.
+        _ = self.state_dim, self.noise_dim, self.whiten
+
+
+def central_differences(
+    function: Callable[[Array], Array], x: Array, angular: bool = False
+) -> Array:
+    """The Jacobian `(..., m, d)` of a function from `(..., d)` to `(..., m)`."""
+    columns = []
+    for axis in range(x.shape[-1]):
+        offset = np.zeros_like(x)
+        offset[..., axis] = 6e-6 * np.maximum(np.abs(x[..., axis]), 1.0)
+        above, below = x + offset, x - offset
+        change = function(above) - function(below)
+        width = (above - below)[..., axis, None]
+        columns.append((wrap_angle(change) if angular else change) / width)
+    return np.stack(columns, axis=-1)
+
+
+MODELS: Registry[Model] = Registry("model", Model)  # type: ignore[type-abstract]

@@ -1,0 +1,22 @@
+"""Running one batch, of either kind of study."""
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fpfbench.study.batch import Batch, Progress
+from fpfbench.study.filter_batch import run_filter_batch
+from fpfbench.study.gain_batch import run_gain_batch
+from fpfbench.study.outputs import BatchResult
+from fpfbench.study.problems import FilterProblem
+
+
+def run_batch(batch: Batch, progress: Progress = lambda share: None) -> BatchResult:
+    """A cell that raises is reported in its result; a failure of the problem itself raises."""
+    # SciPy brings a BLAS of its own, which must be loaded before it can be limited.
+    import scipy.linalg  # noqa: F401
+
+    # One thread keeps sums in one order, and overflow is how a trial diverges.
+    with threadpool_limits(limits=1), np.errstate(all="ignore"):
+        if isinstance(batch.problem, FilterProblem):
+            return run_filter_batch(batch, batch.problem, progress)
+        return run_gain_batch(batch, batch.problem, progress)
