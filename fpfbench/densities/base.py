@@ -1,13 +1,17 @@
 """The interface of a known density: the problem that a gain study solves."""
 
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 
 from fpfbench.core.arrays import Array
+from fpfbench.core.errors import InputError
 from fpfbench.core.parameters import Component
 from fpfbench.core.registry import Registry
-from fpfbench.core.spaces import LINE, Space
+from fpfbench.core.spaces import LINE, TURN, Space
+from fpfbench.densities.poisson import GainTable
+from fpfbench.densities.tabulated import Tabulated
 
 
 class Density(Component):
@@ -36,6 +40,42 @@ class Density(Component):
     @abstractmethod
     def plot_range(self) -> tuple[float, float]:
         """An interval of the first coordinate that holds nearly all the mass."""
+
+    def score(self, points: Array) -> Array:
+        """∇ log ρ at `points` `(..., d)`. The default takes central differences."""
+        low, high = self.plot_range()
+        shifts = 1e-6 * (high - low) * np.eye(self.state_dim)
+        ahead, behind = (self.pdf(points[..., None, :] + sign * shifts) for sign in (1, -1))
+        return np.log((ahead + 1e-300) / (behind + 1e-300)) / (2 * shifts[0, 0])
+
+    def gain(self, points: Array) -> Array:
+        """The exact gain for `observe`: `(..., d)` to `(..., d, m)`. Override it for d > 1."""
+        gain = self._gain_table(points.reshape(1, -1), slice(None))
+        return gain.reshape(*points.shape, -1)
+
+    @property
+    def grid_size(self) -> int:
+        """How many points `tabulated` has."""
+        return 2**13
+
+    @cached_property
+    def tabulated(self) -> Tabulated:
+        """This 1-D density as a batch of one, over a turn or three times `plot_range`."""
+        if self.state_dim != 1:
+            raise InputError(
+                f"only a 1-D density can be put on a grid, and this has {self.state_dim} dimensions"
+            )
+        low, high = self.plot_range()
+        start, width = (0.0, TURN) if self.space.periodic else (2 * low - high, 3 * (high - low))
+        spacing = width / self.grid_size
+        values = self.pdf(start + spacing * np.arange(self.grid_size)[:, None])[None]
+        values = values / (values.sum() * spacing)
+        return Tabulated(np.array([start]), np.array([spacing]), values, self.space)
+
+    @cached_property
+    def _gain_table(self) -> GainTable:
+        grid = self.tabulated
+        return GainTable(grid, self.observe(grid.points), GainTable.EXACT_FLOOR)
 
 
 DENSITIES: Registry[Density] = Registry("density", Density)  # type: ignore[type-abstract]

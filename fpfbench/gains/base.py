@@ -42,6 +42,9 @@ class GainField(ABC):
     warm_start: Array | None = None
     """An array, first axis the trial, that speeds up the next fit; None if there is none."""
 
+    refusal: str | None = None
+    """Why some trials got NaN, when the input is to blame. `Gain.fit` raises it."""
+
     @abstractmethod
     def evaluate(self, points: Array, rows: Array | slice) -> Array:
         """The gains of the trials `rows`, each at its own points: `(R, P, d)` to `(R, P, d, m)`."""
@@ -93,6 +96,8 @@ class Gain(Component):
         self.check(x.shape[-2], x.shape[-1], context.space)
         batch = x.shape[:-2]
         field = self.fit_batch(x.reshape(-1, *x.shape[-2:]), h.reshape(-1, *h.shape[-2:]), context)
+        if field.refusal:
+            raise InputError(field.refusal)
         return field if len(batch) == 1 else _ReshapedField(field, batch)
 
 
@@ -107,6 +112,10 @@ class _ReshapedField(GainField):
 
     def evaluate(self, points: Array, rows: Array | slice) -> Array:
         return self._field.evaluate(points, rows)
+
+    def solve(self, f: Array) -> Array | None:
+        gain = self._field.solve(f.reshape(-1, *f.shape[-2:]))
+        return None if gain is None else gain.reshape(self._batch + gain.shape[1:])
 
     def __call__(self, points: ArrayLike) -> Array:
         return _evaluate(self, points, self._batch)

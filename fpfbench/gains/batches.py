@@ -1,0 +1,97 @@
+"""Batched building blocks that keep each trial independent of the others.
+
+Inside the gains the particle axis comes last, so that inner loops are long.
+"""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+
+from fpfbench.core.arrays import Array, finite_trials
+
+SLICE_NUMBERS = 64_000
+"""The size of the largest array in a slice of trials, so that it stays in the L2 cache."""
+
+KeyT = TypeVar("KeyT", bound=Hashable)
+ResultT = TypeVar("ResultT")
+Arguments = ParamSpec("Arguments")
+
+
+def quietly(function: Callable[Arguments, ResultT]) -> Callable[Arguments, ResultT]:
+    """Without floating-point warnings: a trial that overflows reports it by its NaN."""
+
+    @wraps(function)
+    def quiet(*args: Arguments.args, **kwargs: Arguments.kwargs) -> ResultT:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return quiet
+
+
+def slices(count: int, numbers_each: float, budget: float = SLICE_NUMBERS) -> Iterator[slice]:
+    """Cut `count` items into runs of about `budget` numbers, and at least one item."""
+    step = max(1, int(budget // max(numbers_each, 1)))
+    return (slice(start, start + step) for start in range(0, count, step))
+
+
+def groups(keys: Sequence[KeyT]) -> Iterator[tuple[KeyT, Array]]:
+    """Each distinct key, with the positions where it stands."""
+    positions: dict[KeyT, list[int]] = {}
+    for position, key in enumerate(keys):
+        positions.setdefault(key, []).append(position)
+    return ((key, np.array(members)) for key, members in positions.items())
+
+
+def particles_last(values: Array) -> Array:
+    """`(trial, N, k)` to a contiguous `(trial, k, N)`."""
+    return np.ascontiguousarray(values.mT)
+
+
+def mean(values: Array, weights: Array | None = None) -> Array:
+    """The mean of `(trial, k, N)` along N, kept as an axis; `weights` `(trial, N)` sum to one."""
+    if weights is None:
+        return values.mean(axis=-1, keepdims=True)
+    return np.vecdot(values, weights[:, None])[..., None]
+
+
+def centred(values: Array, weights: Array | None = None) -> Array:
+    """`(trial, k, N)` less its mean: exactly zero if constant, and accurate at any offset."""
+    shifted = values - values[..., :1]
+    shifted -= mean(shifted, weights)
+    return shifted
+
+
+def pseudo_inverse(matrices: Array, tolerance: float = 1e-13) -> Callable[[Array], Array]:
+    """A least-squares solver for positive semi-definite `matrices` `(trial, M, M)`.
+
+    They are scaled to a unit diagonal, and eigenvalues below `tolerance` times the largest are
+    dropped. The solver maps right-hand sides `(trial, k, M)` to solutions of the same shape.
+    """
+    diagonal = np.diagonal(matrices, axis1=1, axis2=2)
+    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
+    scaled = matrices * scale[:, None] * scale[..., None]
+    failed = ~finite_trials(scaled)
+    scaled[failed] = 0
+    eigenvalues, vectors = np.linalg.eigh(scaled)
+    inverses = 1 / np.where(eigenvalues > tolerance * eigenvalues[:, -1:], eigenvalues, np.inf)
+    inverses[failed] = np.nan
+    vectors *= scale[..., None]
+    return lambda right: (right @ vectors * inverses[:, None]) @ vectors.mT
+
+
+def cholesky_inverse(matrices: Array) -> Callable[[Array], Array]:
+    """Like `pseudo_inverse`, for definite `matrices`, which it overwrites. Others give NaN."""
+    from scipy.linalg.lapack import dpotrf, dpotrs
+
+    # NumPy's batched solvers can neither reuse a factorisation nor fail for one trial alone.
+    factors = [dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True) for matrix in matrices]
+
+    def solve(right: Array) -> Array:
+        solution = np.empty(right.shape)
+        for trial, (factor, failed) in enumerate(factors):
+            solution[trial] = np.nan if failed else dpotrs(factor, right[trial].T, lower=True)[0].T
+        return solution
+
+    return solve

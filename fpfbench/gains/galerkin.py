@@ -1,0 +1,119 @@
+"""The Galerkin gain."""
+
+from collections.abc import Callable
+from math import comb
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from fpfbench.core.arrays import Array
+from fpfbench.core.errors import InputError, unknown
+from fpfbench.core.parameters import Count
+from fpfbench.core.spaces import Space
+from fpfbench.gains.assembly import AssembledGain, Measure
+from fpfbench.gains.base import GainContext, GainField
+from fpfbench.gains.bases import Basis, FittedBasis, Functions, Harmonics, Observed, Polynomials
+from fpfbench.gains.batches import centred, particles_last, pseudo_inverse, quietly, slices
+from fpfbench.gains.fields import FunctionField, GainFunction
+from fpfbench.gains.limits import MemoryLimitedGain, require_scalar
+
+_NAMES = ("polynomial", "fourier", "h")
+_SLICE_BYTES = 100e6
+
+
+def _basis(value: Any) -> Any:
+    if isinstance(value, str) and value not in _NAMES:
+        raise InputError(unknown("basis", value, _NAMES))
+    if not isinstance(value, str | Basis):
+        raise InputError(
+            f"expected one of {', '.join(_NAMES)}, or an object with the methods values and "
+            f"gradients, got {value!r}"
+        )
+    return value
+
+
+class Galerkin(AssembledGain, MemoryLimitedGain):
+    """The best gradient in the span of a basis (taghvaei2018 Algorithm 2).
+
+    K = Σ cₗ∇ψₗ, where E[∇ψ·∇ψᵀ]c = E[(h − ĥ)ψ]; a singular system gets its least-squares solution.
+    `basis` is "polynomial" (up to total `degree`; trigonometric on the circle), "fourier"
+    (harmonics up to `degree`), "h" (the components of h), or a `Basis`.
+    """
+
+    kind: ClassVar[str] = "galerkin"
+
+    degree: Count = 5
+    basis: Annotated[Any, BeforeValidator(_basis)] = "polynomial"
+
+    def _harmonic(self, space: Space) -> bool:
+        return self.basis == "fourier" or (self.basis == "polynomial" and space.periodic)
+
+    def check(self, particles: int, dimension: int, space: Space) -> None:
+        if self._harmonic(space):
+            require_scalar("the Fourier basis", dimension)
+        if self.needs_density:
+            require_scalar("assembly by quadrature", dimension)
+        super().check(particles, dimension, space)
+
+    def memory(self, particles: int, dimension: int) -> int:
+        if self.basis == "polynomial":
+            size = comb(dimension + self.degree, dimension)
+        else:
+            size = 2 * self.degree * dimension
+        points = max(particles, 2**13) if self.needs_density else particles
+        return 8 * size * (5 * size + 3 * points) + super().memory(particles, dimension)
+
+    @quietly
+    def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
+        measure = self.measure(x, h, context)
+        parts = list(slices(len(x), self.memory(*x.shape[1:]), budget=_SLICE_BYTES))
+        if len(parts) == 1:
+            project = self._projection(measure, context)
+            return FunctionField(x, project(measure.h), None if self.needs_density else project)
+        # Too large to keep every trial's system: keep only the coefficients.
+        functions = [
+            self._projection(Measure(*(array[part] for array in measure)), context)(measure.h[part])
+            for part in parts
+        ]
+        return FunctionField(x, _joined(functions, parts[0].stop, len(x), measure.h.shape[2]))
+
+    def _fitted_basis(self, measure: Measure, context: GainContext) -> FittedBasis:
+        if self._harmonic(context.space):
+            return Harmonics(self.degree)
+        if self.basis == "polynomial":
+            return Polynomials(measure.points, measure.weights, self.degree)
+        if self.basis != "h":
+            return Functions(self.basis)
+        if context.observe is None:
+            raise InputError('the basis "h" needs h as a function: pass GainContext(observe=...)')
+        return Functions(Observed(context.observe))
+
+    def _projection(
+        self, measure: Measure, context: GainContext
+    ) -> Callable[[Array], GainFunction]:
+        basis, weights = self._fitted_basis(measure, context), measure.weights
+        values, stiffness = basis.assemble(measure.points, weights)
+        tests, solve = centred(values, weights), pseudo_inverse(stiffness)
+
+        def project(f: Array) -> GainFunction:
+            coefficients = solve(
+                (centred(particles_last(f), weights) * weights[:, None]) @ tests.mT
+            )
+            return lambda points, rows: basis.gradient(coefficients[rows], points, rows)
+
+        return project
+
+
+def _joined(functions: list[GainFunction], step: int, trials: int, components: int) -> GainFunction:
+    """One function for all trials, from one for each run of `step` trials."""
+
+    def gain(points: Array, rows: Array | slice) -> Array:
+        owners, within = np.divmod(np.arange(trials)[rows], step)
+        result = np.empty((*points.shape, components))
+        for owner in np.unique(owners):
+            here = owners == owner
+            result[here] = functions[owner](points[here], within[here])
+        return result
+
+    return gain

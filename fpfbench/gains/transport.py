@@ -1,0 +1,83 @@
+"""Optimal couplings of N unit masses to the same points with masses 1 + `excess`.
+
+Each function returns how far the coupling moves each particle on average.
+"""
+
+import warnings
+
+import numpy as np
+
+from fpfbench.core.arrays import Array
+from fpfbench.core.spaces import TURN, Space
+
+
+def line_displacement(line: Array, excess: Array) -> Array:
+    """For sorted particles `line` and `excess`, both `(trial, N)`: the monotone coupling."""
+    positions = line - line[:, line.shape[1] // 2, None]
+    return _monotone(positions, positions, 1 + excess, np.zeros(len(line)))
+
+
+def circle_displacement(line: Array, excess: Array) -> Array:
+    """The same for sorted angles in [0, 2π]: monotone, after the best rotation of the masses."""
+    trials, count = line.shape
+    following = np.hstack([line[:, 1:], line[:, :1] + TURN])
+    gaps, middles = following - line, (following + line) / 2
+    surplus = np.cumsum(excess, axis=1)
+    boundaries = np.arange(1, count + 1) + surplus
+    lifted = np.hstack([line - TURN, line, line + TURN])
+    starts = count * (3 * np.arange(trials) + 1)[:, None]
+    # The cost is convex in the rotation, so bisect on the sign of its slope.
+    low, high = surplus.min(axis=1) - 1, surplus.max(axis=1) + 1
+    for _ in range(48):
+        rotation = (low + high) / 2
+        ranks = np.floor(boundaries - rotation[:, None])
+        senders = starts + np.fmin(np.fmax(ranks, -count), 2 * count - 1).astype(np.intp)
+        rising = np.vecdot(gaps, middles - lifted.take(senders)) > 0
+        low, high = np.where(rising, low, rotation), np.where(rising, rotation, high)
+    moved = _monotone(line, lifted, np.tile(1 + excess, 3), count + (low + high) / 2)
+    return np.where(excess.any(axis=1, keepdims=True), moved, 0.0)
+
+
+def _monotone(line: Array, targets: Array, masses: Array, offsets: Array) -> Array:
+    """Particle i goes to the mean of the targets' quantiles from offset + i to offset + i + 1."""
+    mass, moment = np.zeros((2, len(line), targets.shape[1] + 1))
+    np.cumsum(masses, axis=1, out=mass[:, 1:])
+    np.cumsum(masses * targets, axis=1, out=moment[:, 1:])
+    levels = offsets[:, None] + np.arange(line.shape[1] + 1)
+    integrals = [np.interp(*arguments) for arguments in zip(levels, mass, moment, strict=True)]
+    return np.diff(integrals, axis=1) - line
+
+
+def squared_distances(points: Array, x: Array, space: Space) -> Array:
+    """Between one trial's `points` `(P, d)` and particles `(N, d)`: `(P, N)`."""
+    from scipy.spatial.distance import cdist
+
+    if not space.periodic:
+        return cdist(points, x, "sqeuclidean")
+    pairs = zip(points.T, x.T, strict=True)
+    return np.asarray(sum(np.square(space.difference(a[:, None], b)) for a, b in pairs))
+
+
+def general_displacement(x: Array, excess: Array, space: Space) -> Array:
+    """For one trial's `x` `(N, d)` and `excess` `(k, N)`, by the network simplex: `(N, d, k)`."""
+    from ot import emd
+
+    # Particles at one point are merged, so that they move alike.
+    points, merged, counts = np.unique(x, axis=0, return_inverse=True, return_counts=True)
+    cost = squared_distances(points, points, space)
+    moved = np.full((*points.shape, len(excess)), np.nan)
+    if not (np.isfinite(cost).all() and np.isfinite(excess).all()):
+        return moved[merged]
+    # The solver's tolerances are absolute.
+    cost /= np.median(cost[0]) or 1.0
+    for component, row in enumerate(excess):
+        masses = np.bincount(merged, np.maximum(1 + row, 0))
+        with warnings.catch_warnings(action="ignore"):
+            plan, log = emd(counts.astype(float), masses, cost, numItermax=10**9, log=True)
+        if log["warning"] is None:
+            senders, receivers = np.nonzero(plan)
+            steps = space.difference(points[receivers], points[senders])
+            total = np.zeros(points.shape)
+            np.add.at(total, senders, plan[senders, receivers, None] * steps)
+            moved[..., component] = total / counts[:, None]
+    return moved[merged]
