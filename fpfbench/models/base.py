@@ -131,6 +131,16 @@ class Model(Component):
         _ = self.state_dim, self.noise_dim, self.whiten
 
 
+class ObservedDirectly(Model):
+    """A model with h(x) = x."""
+
+    def observe(self, x: Array, t: float) -> Array:
+        return x
+
+    def observation_jacobian(self, x: Array, t: float) -> Array:
+        return np.eye(self.state_dim)
+
+
 def central_differences(
     function: Callable[[Array], Array], x: Array, angular: bool = False
 ) -> Array:

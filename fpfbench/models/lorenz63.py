@@ -1,0 +1,57 @@
+"""Lorenz's three-variable convection model."""
+
+from functools import cached_property
+from math import sqrt
+from typing import ClassVar
+
+import numpy as np
+
+from fpfbench.core.arrays import Array
+from fpfbench.core.parameters import Numbers, Real
+from fpfbench.models.priors import GaussianPrior
+from fpfbench.models.runge_kutta import RungeKuttaModel, runge_kutta
+
+
+class Lorenz63(RungeKuttaModel):
+    """The Lorenz-63 attractor, stepped by RK4, with every component observed.
+
+    ẋ = σ(y − x), ẏ = x(ρ − z) − y, ż = xy − βz.
+    """
+
+    kind: ClassVar[str] = "lorenz63"
+
+    sigma: Real = 10.0
+    rho: Real = 28.0
+    beta: Real = 8 / 3
+    observation_noise: Numbers = sqrt(2)
+    prior_mean: Numbers = (1.509, -1.531, 25.46)
+    prior_covariance: Numbers = 2.0
+
+    @cached_property
+    def prior(self) -> GaussianPrior:
+        return GaussianPrior(self.prior_mean, self.prior_covariance, 3)
+
+    def drift_at(self, x: Array, t: float) -> Array:
+        return self._slope(x.reshape(-1, 3).T).T.reshape(x.shape)
+
+    def drift_step(self, x: Array, t: float, step: float) -> Array:
+        # With a row for each coordinate, every operation runs along contiguous memory.
+        rows = runge_kutta(self._slope, np.ascontiguousarray(x.reshape(-1, 3).T), step)
+        return np.stack(list(rows), axis=-1).reshape(x.shape)
+
+    def drift_jacobian(self, x: Array, t: float) -> Array:
+        jacobian = np.empty((*x.shape, 3))
+        jacobian[:] = [[-self.sigma, self.sigma, 0], [0, -1, 0], [0, 0, -self.beta]]
+        jacobian[..., 1, 0] = self.rho - x[..., 2]
+        jacobian[..., 1, 2] = -x[..., 0]
+        jacobian[..., 2, 0] = x[..., 1]
+        jacobian[..., 2, 1] = x[..., 0]
+        return jacobian
+
+    def _slope(self, rows: Array) -> Array:
+        x, y, z = rows
+        rates = np.empty(rows.shape)
+        np.multiply(y - x, self.sigma, out=rates[0])
+        np.subtract(x * (self.rho - z), y, out=rates[1])
+        np.subtract(x * y, self.beta * z, out=rates[2])
+        return rates
