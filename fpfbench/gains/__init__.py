@@ -5,24 +5,35 @@ from fpfbench.gains.bases import Basis
 from fpfbench.gains.constant import Constant
 from fpfbench.gains.coupling import Coupling
 from fpfbench.gains.direct import Direct
+from fpfbench.gains.elements import Elements
 from fpfbench.gains.exact import Exact
 from fpfbench.gains.galerkin import Galerkin
+from fpfbench.gains.green import Green
 from fpfbench.gains.kernel import Kernel
+from fpfbench.gains.mixture import Mixture
 from fpfbench.gains.oscillator import Oscillator
+from fpfbench.gains.rkhs import RKHS
+from fpfbench.gains.smoluchowski import Smoluchowski
 
-GAINS.register(Constant, Galerkin, Kernel, Coupling, Direct, Oscillator, Exact)
+GAINS.register(Constant, Galerkin, Elements, Kernel, Coupling, RKHS)
+GAINS.register(Direct, Mixture, Green, Oscillator, Exact, Smoluchowski)
 
 __all__ = [
     "GAINS",
+    "RKHS",
     "Basis",
     "Constant",
     "Coupling",
     "Direct",
+    "Elements",
     "Exact",
     "Gain",
     "GainContext",
     "GainField",
     "Galerkin",
+    "Green",
     "Kernel",
+    "Mixture",
     "Oscillator",
+    "Smoluchowski",
 ]

@@ -8,10 +8,25 @@ import numpy as np
 from fpfbench.core.arrays import Array
 from fpfbench.core.spaces import TURN, Space
 from fpfbench.gains.base import GainField
-from fpfbench.gains.batches import particles_last, quietly
+from fpfbench.gains.batches import groups, particles_last, quietly
 
 GainFunction = Callable[[Array, Array | slice], Array]
 """Has the signature of `GainField.evaluate`."""
+
+
+def joined(functions: list[GainFunction], members: list[Array], components: int) -> GainFunction:
+    """One function for a whole batch, from `functions` that each serve the trials `members`."""
+    order = np.argsort(np.concatenate(members))
+    owners = np.repeat(np.arange(len(members)), [len(trials) for trials in members])[order]
+    within = np.concatenate([np.arange(len(trials)) for trials in members])[order]
+
+    def gain(points: Array, rows: Array | slice) -> Array:
+        result = np.empty((*points.shape, components))
+        for owner, here in groups(owners[rows].tolist()):
+            result[here] = functions[owner](points[here], within[rows][here])
+        return result
+
+    return gain
 
 
 class FunctionField(GainField):

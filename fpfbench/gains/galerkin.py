@@ -15,7 +15,7 @@ from fpfbench.gains.assembly import AssembledGain, Measure
 from fpfbench.gains.base import GainContext, GainField
 from fpfbench.gains.bases import Basis, FittedBasis, Functions, Harmonics, Observed, Polynomials
 from fpfbench.gains.batches import centred, particles_last, pseudo_inverse, quietly, slices
-from fpfbench.gains.fields import FunctionField, GainFunction
+from fpfbench.gains.fields import FunctionField, GainFunction, joined
 from fpfbench.gains.limits import MemoryLimitedGain, require_scalar
 
 _NAMES = ("polynomial", "fourier", "h")
@@ -76,7 +76,8 @@ class Galerkin(AssembledGain, MemoryLimitedGain):
             self._projection(Measure(*(array[part] for array in measure)), context)(measure.h[part])
             for part in parts
         ]
-        return FunctionField(x, _joined(functions, parts[0].stop, len(x), measure.h.shape[2]))
+        members = [np.arange(len(x))[part] for part in parts]
+        return FunctionField(x, joined(functions, members, measure.h.shape[2]))
 
     def _fitted_basis(self, measure: Measure, context: GainContext) -> FittedBasis:
         if self._harmonic(context.space):
@@ -103,17 +104,3 @@ class Galerkin(AssembledGain, MemoryLimitedGain):
             return lambda points, rows: basis.gradient(coefficients[rows], points, rows)
 
         return project
-
-
-def _joined(functions: list[GainFunction], step: int, trials: int, components: int) -> GainFunction:
-    """One function for all trials, from one for each run of `step` trials."""
-
-    def gain(points: Array, rows: Array | slice) -> Array:
-        owners, within = np.divmod(np.arange(trials)[rows], step)
-        result = np.empty((*points.shape, components))
-        for owner in np.unique(owners):
-            here = owners == owner
-            result[here] = functions[owner](points[here], within[here])
-        return result
-
-    return gain

@@ -1,0 +1,76 @@
+"""Crisan and Xiong's Green's-function gain."""
+
+from math import lgamma
+from typing import ClassVar
+
+import numpy as np
+
+from fpfbench.core.arrays import Array
+from fpfbench.core.spaces import LINE, Space
+from fpfbench.gains.bandwidth import Bandwidth, density_bandwidth
+from fpfbench.gains.base import Gain, GainContext, GainField
+from fpfbench.gains.batches import SLICE_NUMBERS, centred, particles_last, quietly, slices
+from fpfbench.gains.direct import Direct
+from fpfbench.gains.fields import FunctionField, GainFunction
+from fpfbench.gains.limits import require_flat
+from fpfbench.gains.transport import squared_distances
+
+
+class Green(Gain):
+    """Crisan and Xiong's gain, a baseline that is unbounded for d > 1 (yang2013 eq. 40).
+
+    K(x) = Σⱼ (hⱼ − ĥ)(xⱼ − x)/(Sd |xⱼ − x|ᵈ) / Σⱼ N(x; xⱼ, εI), with Sd the unit sphere's area.
+    In one dimension this is the direct gain. Above, each source is spread over a ball of radius
+    √ε, and the denominator is kept above that of a lone particle, so that K is finite everywhere.
+    """
+
+    kind: ClassVar[str] = "green"
+
+    epsilon: Bandwidth = "auto"
+
+    def check(self, particles: int, dimension: int, space: Space) -> None:
+        require_flat("the green gain", space)
+
+    def memory(self, particles: int, dimension: int) -> int:
+        if dimension == 1:
+            return Direct().memory(particles, dimension)
+        return 32 * min(particles**2, SLICE_NUMBERS) + super().memory(particles, dimension)
+
+    @quietly
+    def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
+        if x.shape[2] == 1:
+            return Direct(epsilon=self.epsilon).fit_batch(x, h, context)
+        unit = np.sqrt(density_bandwidth(self.epsilon, x, LINE))[:, None, None]
+        origin = np.median(x, axis=1, keepdims=True)
+        y = (x - origin) / unit
+
+        def project(f: Array) -> GainFunction:
+            sources = centred(particles_last(f)) * unit
+
+            def gain(points: Array, rows: Array | slice) -> Array:
+                scaled = (points - origin[rows]) / unit[rows]
+                trials = zip(scaled, y[rows], sources[rows], strict=True)
+                return np.array([_gain(*trial) for trial in trials])
+
+            return gain
+
+        return FunctionField(x, project(h), project)
+
+
+def _gain(points: Array, y: Array, sources: Array) -> Array:
+    """For one trial and ε = 1: `(P, d)`, `(N, d)` and `(k, N)` to `(P, d, k)`."""
+    count, dimension = y.shape
+    # (2π)^(d/2) over the unit sphere's area.
+    constant = np.exp((dimension / 2 - 1) * np.log(2) + lgamma(dimension / 2))
+    moments = (y[:, :, None] * sources.T[:, None]).reshape(count, -1)
+    gain = np.empty((*points.shape, len(sources)))
+    for block in slices(len(points), count):
+        squares = squared_distances(points[block], y, LINE)
+        density = np.maximum(np.exp(np.maximum(squares / -2, -300)).sum(axis=1), 1)
+        pull = np.maximum(squares, 1) ** (-dimension / 2)
+        # A source exerts nothing at its own centre; leaving it out avoids a cancellation.
+        pull[squares == 0] = 0
+        flux = (pull @ moments).reshape(gain[block].shape)
+        flux -= points[block, :, None] * (pull @ sources.T)[:, None]
+        gain[block] = constant * flux / density[:, None, None]
+    return gain

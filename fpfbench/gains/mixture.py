@@ -1,0 +1,136 @@
+"""The gain of a sum of Gaussians fitted to the particles."""
+
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from fpfbench.core.arrays import Array
+from fpfbench.core.parameters import Count
+from fpfbench.core.spaces import Space
+from fpfbench.gains.base import Gain, GainContext, GainField
+from fpfbench.gains.batches import centred, mean, particles_last, pseudo_inverse, quietly, slices
+from fpfbench.gains.fields import FunctionField, GainFunction
+from fpfbench.gains.limits import require_flat, require_scalar
+
+_FARTHEST = 30.0
+"""The gain is held constant from this many of a component's standard deviations outward."""
+
+
+class _Gaussians(NamedTuple):
+    """Each has shape `(trial, component, 1)`."""
+
+    weights: Array
+    means: Array
+    deviations: Array
+
+    def log_densities(self, x: Array) -> tuple[Array, Array]:
+        """At `x` `(trial, 1, P)`: standard scores, and logs of √(2π) times the weighted terms."""
+        z = (x - self.means) / self.deviations
+        return z, np.log(self.weights / self.deviations) - np.square(z) / 2
+
+    def memberships(self, x: Array) -> Array:
+        shares = self.log_densities(x)[1]
+        shares -= shares.max(axis=1, keepdims=True)
+        np.exp(np.maximum(shares, -300, out=shares), out=shares)
+        shares /= shares.sum(axis=1, keepdims=True)
+        return shares
+
+
+class Mixture(Gain):
+    """The exact gain of a sum of Gaussians fitted to 1-D particles (yang2013 §IV-B).
+
+    EM runs for `iterations` steps from `components` groups of equal size. On each component
+    (w, μ, σ), h is fitted by α + βz + γ(z² − 1), with z = (x − μ)/σ. Then
+    ρK = Σ w[(β + γz)φ(z) − (α − ĥ)Φ(z)], with φ and Φ the standard normal density and distribution.
+    """
+
+    kind: ClassVar[str] = "mixture"
+
+    components: Count = 3
+    iterations: Count = 20
+
+    def check(self, particles: int, dimension: int, space: Space) -> None:
+        require_scalar("the mixture gain", dimension)
+        require_flat("the mixture gain", space)
+
+    def memory(self, particles: int, dimension: int) -> int:
+        return 96 * particles * self.components
+
+    @quietly
+    def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
+        origin = x[:, :1].copy()
+        line = particles_last(x - origin)
+        parts = [self._fit(line[part]) for part in slices(len(x), 3 * self.components * x.shape[1])]
+        fitted = _Gaussians(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+        regress = _Regression(fitted, line)
+
+        def project(f: Array) -> GainFunction:
+            fit = regress(centred(particles_last(f)))
+
+            def gain(points: Array, rows: Array | slice) -> Array:
+                chosen = _Gaussians(*(array[rows] for array in fitted))
+                return _gain(chosen, fit[rows], particles_last(points - origin[rows]))
+
+            return gain
+
+        return FunctionField(x, project(h), project)
+
+    def _fit(self, line: Array) -> _Gaussians:
+        line = np.sort(line, axis=2)
+        count = line.shape[2]
+        group = np.arange(count) * min(self.components, count) // count
+        shares = (group == np.arange(group[-1] + 1)[:, None]) * np.ones_like(line)
+        # A prior worth one particle, of about the groups' own width, stops a component collapsing.
+        width = (line[..., 3 * count // 4, None] - line[..., count // 4, None]) / shares.shape[1]
+        width = np.where(width > 0, width, line[..., -1:] - line[..., :1])
+        prior = np.where(width > 0, np.square(width), 1.0)
+        for step in range(self.iterations):
+            sizes = shares.sum(axis=2, keepdims=True)
+            means = np.vecdot(shares, line)[..., None] / sizes
+            scatter = np.vecdot(shares, np.square(line - means))[..., None]
+            fitted = _Gaussians(sizes / count, means, np.sqrt((scatter + prior) / (sizes + 1)))
+            if step + 1 < self.iterations:
+                shares = fitted.memberships(line)
+        return fitted
+
+
+class _Regression:
+    """Weighted least squares for (α, β, γ) on each component."""
+
+    def __init__(self, fitted: _Gaussians, line: Array) -> None:
+        shares = fitted.memberships(line)
+        self._weights = (shares / shares.sum(axis=2, keepdims=True)).reshape(-1, line.shape[2])
+        z = fitted.log_densities(line)[0].reshape(self._weights.shape)
+        terms = np.stack([z, z * z - 1], axis=1)
+        self._means = mean(terms, self._weights)
+        terms -= self._means
+        self._weighted = terms * self._weights[:, None]
+        # The ridge leaves a component that holds one point with a constant h.
+        self._solve = pseudo_inverse(self._weighted @ terms.mT + 1e-9 * np.eye(2))
+
+    def __call__(self, h: Array) -> Array:
+        """`(trial, k, N)` to `(trial, component, k, 3)`."""
+        repeated = np.repeat(h, len(self._weights) // len(h), axis=0)
+        level = mean(repeated, self._weights)
+        slopes = self._solve((repeated - level) @ self._weighted.mT)
+        fit = np.concatenate([level - slopes @ self._means, slopes], axis=2)
+        return fit.reshape(len(h), -1, *fit.shape[1:])
+
+
+def _gain(fitted: _Gaussians, fit: Array, line: Array) -> Array:
+    from scipy.special import log_ndtr
+
+    weights, means, deviations = fitted
+    line = np.maximum(line, (means - _FARTHEST * deviations).min(axis=1, keepdims=True))
+    line = np.minimum(line, (means + _FARTHEST * deviations).max(axis=1, keepdims=True))
+    z, logs = fitted.log_densities(line)
+    peak = logs.max(axis=1, keepdims=True)
+    densities = np.exp(logs - peak)
+    # Integrate from the nearer tail, so that nothing cancels.
+    side = np.where(line > (weights * means).sum(axis=1, keepdims=True), -1.0, 1.0)
+    tails = side * np.sqrt(2 * np.pi) * np.exp(np.minimum(log_ndtr(side * z) - peak, 300))
+    alpha, beta, gamma = (np.ascontiguousarray(fit[..., term]) for term in range(3))
+    alpha = alpha - (weights * alpha).sum(axis=1, keepdims=True)
+    flux = (beta * deviations).mT @ densities + (gamma * deviations).mT @ (z * densities)
+    flux -= (weights * alpha).mT @ tails
+    return (flux / densities.sum(axis=1, keepdims=True)).mT[:, :, None]
