@@ -1,0 +1,52 @@
+"""Controlled paths of the time-stepped system, and their exact importance weights.
+
+A controlled step feeds v + ξ to the model in place of the standard normal ξ, with v = u√Δt.
+The density of that input under the signal, over its density under the control, is
+exp(−½|v|² − v·ξ) for any v that depends on the past alone (zhang2023 eq. 8 and 26).
+"""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from fpfbench.core.arrays import Array
+from fpfbench.filters.base import Observation, Setting
+
+Feedback = Callable[[Array], Array]
+"""From states `(trial, N, d)` to a new array of their shifts v `(trial, N, q)`."""
+
+Policy = Mapping[int, Feedback]
+"""The feedback of each controlled step, by the step's number in the run."""
+
+
+def inner(a: Array, b: Array) -> Array:
+    """Each particle's a·b: `(trial, N, q)` to `(trial, N)`."""
+    return a[..., 0] * b[..., 0] if a.shape[-1] == 1 else np.einsum("tpq,tpq->tp", a, b)
+
+
+class Paths(NamedTuple):
+    """How particles cross the cycles of a window. `noise` gives a step's standard normals."""
+
+    setting: Setting
+    policy: Policy
+    noise: Callable[[int], Array]
+
+    def cross(self, x: Array, log_weights: Array, observation: Observation) -> Array:
+        """The states after the observation's cycle; its cost leaves `log_weights` in place."""
+        model, clock = self.setting.model, self.setting.clock
+        if not clock.discrete:
+            log_weights -= observation.misfit(x)
+        first = observation.cycle * clock.steps_per_cycle
+        for step in range(first, first + clock.steps_per_cycle):
+            noise = self.noise(step)
+            if step in self.policy:
+                shift = self.policy[step](x)
+                midway = 0.5 * shift
+                midway += noise
+                log_weights -= inner(shift, midway)
+                noise = np.add(shift, noise, out=shift)
+            x = model.advance(x, step * clock.step, clock.step, noise)
+        if clock.discrete:
+            log_weights -= observation.misfit(x)
+        return x
