@@ -2,20 +2,28 @@
 
 from fpfbench.filters.base import FILTERS, Filter, Observation, ParticleFilter, Setting
 from fpfbench.filters.bootstrap import Bootstrap
+from fpfbench.filters.ensemble_kalman import EnsembleKalmanBucy
 from fpfbench.filters.estimates import Cloud, Estimate, Gaussian
+from fpfbench.filters.fpf import FeedbackParticleFilter
 from fpfbench.filters.kalman import Kalman, KalmanBucy
+from fpfbench.filters.path_integral import PathIntegralFilter, PathIntegralSmoother
 
-FILTERS.register(Bootstrap, Kalman, KalmanBucy)
+FILTERS.register(FeedbackParticleFilter, EnsembleKalmanBucy, Bootstrap, Kalman, KalmanBucy)
+FILTERS.register(PathIntegralFilter, PathIntegralSmoother)
 
 __all__ = [
     "Bootstrap",
     "Cloud",
+    "EnsembleKalmanBucy",
     "Estimate",
+    "FeedbackParticleFilter",
     "Filter",
     "Gaussian",
     "Kalman",
     "KalmanBucy",
     "Observation",
     "ParticleFilter",
+    "PathIntegralFilter",
+    "PathIntegralSmoother",
     "Setting",
 ]

@@ -1,0 +1,154 @@
+"""The feedback particle filter: dX = a dt + σ dB + K(X) ∘ (dZ − ½(h(X) + ĥ)dt)."""
+
+from collections.abc import Callable
+from typing import Annotated, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from pydantic import BeforeValidator, Field, InstanceOf
+
+from fpfbench.core.arrays import Array, finite_trials, particle_mean, square_sum
+from fpfbench.core.errors import InputError, under_key
+from fpfbench.core.parameters import Positive
+from fpfbench.filters.base import Observation, Setting
+from fpfbench.filters.ensemble_kalman import EnsembleFilter
+from fpfbench.filters.estimates import Cloud
+from fpfbench.filters.updates import ensemble, feedback
+from fpfbench.filters.updates.feedback import Feedback
+from fpfbench.filters.updates.substeps import StepControl
+from fpfbench.gains import GAINS, Constant, Gain, GainField
+from fpfbench.models import Clock, Model
+
+_SCHEMES: dict[str, Callable[[Feedback, GainField, Array, Array], Array]] = {
+    "frozen": feedback.frozen,
+    "flow": feedback.flow,
+    "wong_zakai": feedback.wong_zakai,
+    "euler": feedback.euler,
+}
+_AS_PRINTED = ("euler", "wong_zakai")
+
+
+class FpfState(NamedTuple):
+    cloud: Cloud
+    warm_start: Array | None = None
+
+
+class FeedbackParticleFilter(EnsembleFilter):
+    """The feedback particle filter with any gain (yang2013 eq. 10; yang2012 eq. 2)."""
+
+    kind: ClassVar[str] = "fpf"
+
+    gain: Annotated[InstanceOf[Gain], BeforeValidator(GAINS.build)] = Field(
+        default=Constant(ddof=1)
+    )
+    scheme: Literal["auto", "frozen", "flow", "wong_zakai", "euler"] = "auto"
+    """How the update is integrated; "euler" converges to the wrong limit unless K is constant."""
+    innovation: Literal["fpf", "crisan_xiong"] = "fpf"
+    """Crisan and Xiong's is dZ − ĥ dt (yang2013 eq. 42), an inconsistent baseline."""
+    tolerance: Positive = 0.02
+    """The error allowed in one sub-step, as a share of the cloud's spread."""
+
+    @property
+    def needs_reference(self) -> bool:
+        return self.gain.needs_density
+
+    @property
+    def _can_flow(self) -> bool:
+        solvable = self.gain.solves_any_function or self.gain.needs_density
+        return solvable and self.innovation == "fpf"
+
+    def check(self, model: Model, clock: Clock) -> None:
+        with under_key("gain"):
+            self.gain.check(self.particles, model.state_dim, model.space)
+            if self.gain.needs_density and (model.state_dim > 1 or clock.discrete):
+                raise InputError(
+                    "a gain of the known density needs a scalar state and continuous observations"
+                )
+        if clock.discrete and self.scheme not in ("auto", "flow"):
+            raise InputError('observations at discrete times need "flow" or "auto"', "scheme")
+        if (clock.discrete or self.scheme == "flow") and not self._can_flow:
+            raise InputError(
+                "the flow, which is also the update at discrete times, needs the FPF's own "
+                "innovation and a gain that solves for any function, such as 'kernel'",
+                "scheme",
+            )
+
+    def memory(self, model: Model, clock: Clock) -> int:
+        if self._takes_fast_path:
+            return super().memory(model, clock)
+        field = 32 * self.particles * model.state_dim * model.observation_dim
+        return (
+            super().memory(model, clock) + field + self.gain.memory(self.particles, model.state_dim)
+        )
+
+    def start(self, setting: Setting) -> FpfState:
+        x = setting.draws.initial_particles(setting.model, self.particles)
+        return FpfState(Cloud(x, space=setting.model.space))
+
+    def step(self, state: FpfState, setting: Setting, observation: Observation) -> FpfState:
+        space, cloud = setting.model.space, state.cloud
+        if setting.clock.discrete:
+            cloud = Cloud(setting.propagate(cloud.particles, observation.cycle), space=space)
+        if self._takes_fast_path:
+            assert isinstance(self.gain, Constant)
+            x = self.constant_gain_update(cloud, setting, observation, self.gain.ddof)
+            warm_start = None
+        else:
+            x, warm_start = self._update(cloud.particles, state.warm_start, setting, observation)
+        x = ensemble.inflated(x, self.inflation, observation)
+        if self.scheme in _AS_PRINTED:
+            # Drift and feedback are both taken at the start of the step.
+            x = space.wrap(
+                setting.propagate(cloud.particles, observation.cycle) + (x - cloud.particles)
+            )
+        else:
+            x = space.wrap(x) if setting.clock.discrete else setting.propagate(x, observation.cycle)
+        return FpfState(Cloud(x, space=space), warm_start)
+
+    def estimate(self, state: FpfState, setting: Setting) -> Cloud:
+        return state.cloud
+
+    @property
+    def _takes_fast_path(self) -> bool:
+        return type(self.gain) is Constant and self.scheme == "auto" and self.innovation == "fpf"
+
+    def _update(
+        self, x: Array, warm_start: Array | None, setting: Setting, observation: Observation
+    ) -> tuple[Array, Array | None]:
+        h = observation.h(x)
+        everyone = Feedback(
+            self.gain,
+            observation,
+            0.5 if self.innovation == "fpf" else 0.0,
+            StepControl(self.tolerance, self.max_substeps),
+            setting.draws.generators(),
+            warm_start,
+        )
+        moved, next_start = np.full_like(x, np.nan), None
+        for scheme, chosen in self._schemes(x, h, setting, observation).items():
+            rows = np.flatnonzero(chosen)
+            if len(rows):
+                some, own_x, own_h = everyone.select(rows), x[rows], h[rows]
+                field = some.fit(own_x, own_h)
+                moved[rows] = _SCHEMES[scheme](some, field, own_x, own_h)
+                if field.warm_start is not None:
+                    if next_start is None:
+                        next_start = np.zeros((len(x), *field.warm_start.shape[1:]))
+                    next_start[rows] = field.warm_start
+        return moved, next_start
+
+    def _schemes(
+        self, x: Array, h: Array, setting: Setting, observation: Observation
+    ) -> dict[str, Array]:
+        """Which trials each scheme takes; none takes a trial that has diverged."""
+        alive = finite_trials(x) & finite_trials(h) & finite_trials(observation.increment)
+        if self.gain.needs_density and observation.reference is not None:
+            alive &= finite_trials(observation.reference.weights)
+        if self.scheme != "auto":
+            return {self.scheme: alive}
+        if setting.clock.discrete:
+            return {"flow": alive}
+        if not self._can_flow:
+            return {"frozen": alive}
+        h_variance = square_sum(h - particle_mean(h)[:, None]).sum(axis=-1) / self.particles
+        stiff = h_variance * observation.exposure > ensemble.STIFF
+        return {"frozen": alive & ~stiff, "flow": alive & stiff}

@@ -1,0 +1,1 @@
+"""Ways to move unweighted particles so that they take in one observation."""

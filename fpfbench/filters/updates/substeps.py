@@ -1,0 +1,71 @@
+"""Integrating dx/dλ = v(x, λ) over λ in [0, 1], with steps that each trial chooses for itself."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fpfbench.core.arrays import Array
+
+Velocity = Callable[[Array, Array, Array], Array]
+"""From the particles `(R, N, d)` of the trials `rows`, and each one's λ, to `(R, N, d)`."""
+
+
+class StepControl(NamedTuple):
+    tolerance: float
+    """The largest gap allowed between a particle's Euler and Heun steps, in cloud spreads."""
+    most: int
+    """Steps a trial may try, rejected ones included."""
+
+
+def integrate(
+    velocity: Velocity, x: Array, slope: Array, spread: Array, control: StepControl
+) -> Array:
+    """Heun's method from `x` `(trial, N, d)`, where the velocity is `slope`.
+
+    Being of second order, it converges to the Stratonovich solution. Once a trial has used half
+    of its steps, the rest are made long enough to finish, and none of those moves a particle
+    by more than the cloud's `spread` `(trial, d)`. A trial whose velocity is not finite gets NaN.
+    """
+    result = np.empty_like(x)
+    rows = np.arange(len(x))
+    scale = np.where(spread > 0, spread, np.inf)[:, None]
+    remaining = np.ones(len(x))
+    size = 1 / np.maximum(_largest(slope, scale), 0.5) * 2
+    for left in range(control.most, 0, -1):
+        shortest = remaining / left * (2 * left <= control.most + 1)
+        forced = size < shortest
+        size = np.minimum(np.maximum(size, shortest), remaining)
+        reach = np.where(forced[:, None, None], scale, np.inf) if forced.any() else None
+        euler = _limited(size[:, None, None] * slope, reach)
+        end_slope = velocity(x + euler, rows, 1 - remaining + size)
+        correction = _limited(size[:, None, None] * end_slope, reach)
+        correction -= euler
+        correction *= 0.5
+        error = _largest(correction, scale)
+        # NaN is accepted, which ends that trial.
+        accepted = ~(error > control.tolerance) | (size <= shortest)
+        moved = x + euler + correction
+        x = moved if accepted.all() else np.where(accepted[:, None, None], moved, x)
+        remaining = np.where(accepted, remaining - size, remaining)
+        size = size * np.clip(0.9 * np.sqrt(control.tolerance / (error + 1e-300)), 0.1, 4.0)
+        going = (remaining > 0) & ~np.isnan(error)
+        result[rows[~going]] = x[~going]
+        if not going.any():
+            break
+        rows, x, slope, scale = rows[going], x[going], slope[going], scale[going]
+        remaining, size, accepted = remaining[going], size[going], accepted[going]
+        if accepted.any():
+            slope[accepted] = velocity(x[accepted], rows[accepted], 1 - remaining[accepted])
+    return result
+
+
+def _largest(displacements: Array, scale: Array) -> Array:
+    """Each trial's longest displacement, in spreads."""
+    if displacements.shape[-1] == 1:
+        return np.abs(displacements[..., 0]).max(axis=1) / scale[:, 0, 0]
+    return np.abs(displacements / scale).reshape(len(scale), -1).max(axis=1)
+
+
+def _limited(displacements: Array, reach: Array | None) -> Array:
+    return displacements if reach is None else np.clip(displacements, -reach, reach)
