@@ -1,1 +1,29 @@
 """Distributed Monte-Carlo benchmarks for continuous-time nonlinear filters."""
+
+from importlib import import_module
+from typing import Any
+
+from fpfbench._version import __version__
+
+# Loaded on first use: Dask, xarray and matplotlib each take about a second to import.
+_EXPORTS = {
+    "InputError": "fpfbench.core.errors",
+    "open_store": "fpfbench.store.reading",
+    "run_filter": "fpfbench.study.single",
+    "simulate": "fpfbench.study.single",
+}
+_SUBPACKAGES = ("densities", "filters", "gains", "metrics", "models", "references")
+
+__all__ = ["__version__", *_EXPORTS]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _EXPORTS:
+        return getattr(import_module(_EXPORTS[name]), name)
+    if name in _SUBPACKAGES:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBPACKAGES])

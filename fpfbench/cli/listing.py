@@ -1,0 +1,50 @@
+"""`fpfbench list`."""
+
+import json
+import textwrap
+from typing import Any
+
+
+def list_everything() -> None:
+    """List the bundled suites, and every kind of component with its parameters."""
+    from fpfbench.densities import DENSITIES
+    from fpfbench.filters import FILTERS
+    from fpfbench.gains import GAINS
+    from fpfbench.metrics import METRICS
+    from fpfbench.models import MODELS
+    from fpfbench.references import REFERENCES
+    from fpfbench.study.reading import bundled_suites, read_table
+
+    print("Suites")
+    for name, path in bundled_suites().items():
+        _entry(name, read_table(path).get("title", ""))
+    for heading, registry in (
+        ("Models", MODELS),
+        ("Filters", FILTERS),
+        ("Gains", GAINS),
+        ("Metrics", METRICS),
+        ("References", REFERENCES),
+        ("Densities", DENSITIES),
+    ):
+        print(f"\n{heading}")
+        for kind, cls in registry.kinds.items():
+            _entry(kind, (cls.__doc__ or "").strip().partition("\n")[0])
+            _entry("", _parameters(cls))
+
+
+def _parameters(cls: Any) -> str:
+    from fpfbench.core.parameters import plain
+
+    def shown(name: str, field: Any) -> str:
+        if field.is_required() or (default := field.get_default(call_default_factory=True)) is None:
+            return name
+        return f"{name}={json.dumps(plain(default), separators=(',', ':'))}"
+
+    return "  ".join(shown(*item) for item in cls.model_fields.items() if item[0] != "name")
+
+
+def _entry(name: str, text: str) -> None:
+    if name or text:
+        head = f"  {name:<28} "
+        lines = textwrap.wrap(text, 68, break_long_words=False) or [""]
+        print(head + f"\n{' ' * 31}".join(lines))

@@ -1,0 +1,1 @@
+"""Clusters, scheduling, retries and progress. The only code that imports distributed."""

@@ -1,0 +1,99 @@
+"""The groups, coordinates and arrays that a plan needs, as plain data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fpfbench.core.arrays import Array
+from fpfbench.core.parameters import plain
+from fpfbench.study.outputs import CURVE_POINTS, Output, Status
+from fpfbench.study.plan import Plan
+from fpfbench.study.sweeps import Axis, Coordinates
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class ArrayLayout:
+    name: str
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+    dtype: str
+    fill_value: float
+    attrs: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class GroupLayout:
+    path: str
+    """Empty for the root."""
+    attrs: dict[str, Any]
+    coordinates: dict[str, Array]
+    arrays: list[ArrayLayout]
+
+
+def plan_layout(plan: Plan, chunk_trials: int) -> list[GroupLayout]:
+    """The root, then a group for each method. No chunk spans two cells or two batches."""
+    root = _group(plan, "", {}, plan.axes, plan.shared_outputs(), 0, chunk_trials)
+    root.attrs["definitions"] = {
+        "seed": plan.suite.seed,
+        "metrics": plain(plan.metrics),
+        "problems": [_definition(at, problem.resolved()) for at, problem in plan.problems],
+    }
+    groups = [root]
+    for method in plan.methods:
+        attrs = {
+            "label": method.label,
+            "definitions": [_definition(at, solver.resolved()) for at, solver in method.variants],
+        }
+        path, axes = plan.group_name(method.label), [*plan.axes, *method.axes]
+        outputs = plan.method_outputs(method)
+        groups.append(_group(plan, path, attrs, axes, outputs, method.particles, chunk_trials))
+    return groups
+
+
+def _definition(coordinates: Coordinates, parameters: dict[str, Any]) -> dict[str, Any]:
+    return {"at": coordinates, "parameters": parameters}
+
+
+def _group(
+    plan: Plan,
+    path: str,
+    attrs: dict[str, Any],
+    axes: Sequence[Axis],
+    outputs: list[Output],
+    particles: int,
+    chunk_trials: int,
+) -> GroupLayout:
+    coordinates = {axis.dimension: np.array(axis.labels) for axis in axes}
+    coordinates["trial"] = np.arange(plan.suite.trials)
+    leading = tuple(coordinates)
+    used = {dim for output in outputs for dim in output.dims}
+    if "time" in used and plan.times is not None:
+        coordinates["time"] = plan.times
+    if "state" in used:
+        coordinates["state"] = np.arange(plan.state_dim)
+    sizes = {dim: len(values) for dim, values in coordinates.items()}
+    sizes |= {"particle": particles, "point": CURVE_POINTS}
+
+    def array(output: Output, dtype: str = "float64", fill_value: float = np.nan) -> ArrayLayout:
+        dims = leading + output.dims
+        shape = tuple(sizes[dim] for dim in dims)
+        # One trial's particles, or densities over time, are large enough for a chunk.
+        bulky = "particle" in output.dims or output.dims == ("time", "point")
+        chunks = (1,) * len(axes) + (1 if bulky else chunk_trials,) + shape[len(leading) :]
+        described = {"long_name": output.long_name} | output.attrs
+        return ArrayLayout(output.name, dims, shape, chunks, dtype, fill_value, described)
+
+    arrays = [array(output) for output in outputs]
+    if path:
+        flags = {
+            "flag_values": [int(status) for status in Status],
+            "flag_meanings": " ".join(status.name.lower() for status in Status),
+        }
+        arrays.append(array(Output("status", "outcome of the trial", attrs=flags), "uint8", 0))
+    attrs = attrs | {"sweep_keys": {axis.dimension: axis.key for axis in axes}}
+    return GroupLayout(path, attrs, coordinates, arrays)
