@@ -27,6 +27,8 @@ class Model(Component):
     space: ClassVar[Space] = LINE
     angular_observations: ClassVar[bool] = False
     """Whether h and the observations are angles, equal modulo 2π."""
+    affine_observation: ClassVar[bool] = False
+    """Whether h is affine in x, which lets ensemble filters take a stiff update in one step."""
 
     observation_noise: Numbers = 1.0
     """A standard deviation, one for each component, or a matrix L with covariance LLᵀ."""

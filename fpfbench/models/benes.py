@@ -15,6 +15,7 @@ class Benes(Model):
     """dX = μσ tanh(μX/σ)dt + σ dB and h = h₁(x + h₂), from a known x₀ (zhang2023 §4.2)."""
 
     kind: ClassVar[str] = "benes"
+    affine_observation: ClassVar[bool] = True
 
     mu: Real = 1.0
     sigma: Positive = 1.0

@@ -15,6 +15,7 @@ class DoubleWell(ObservedDirectly):
     """dX = X(1 − X²)dt + σ dB and h(x) = x, from two Gaussian clusters (yang2013 eq. 49)."""
 
     kind: ClassVar[str] = "double_well"
+    affine_observation: ClassVar[bool] = True
 
     process_noise: NonNegative = 0.4
     observation_noise: Numbers = 0.2

@@ -23,6 +23,8 @@ class Matrices(NamedTuple):
 class LinearGaussian(Model):
     """dX = AX dt + B dB and h(x) = Hx, from a Gaussian prior."""
 
+    affine_observation: ClassVar[bool] = True
+
     process_noise: Numbers = 1.0
     prior_mean: Numbers = 0.0
     prior_covariance: Numbers = 1.0

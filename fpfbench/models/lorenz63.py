@@ -19,6 +19,7 @@ class Lorenz63(RungeKuttaModel):
     """
 
     kind: ClassVar[str] = "lorenz63"
+    affine_observation: ClassVar[bool] = True
 
     sigma: Real = 10.0
     rho: Real = 28.0

@@ -20,6 +20,7 @@ class Lorenz96(RungeKuttaModel):
     """
 
     kind: ClassVar[str] = "lorenz96"
+    affine_observation: ClassVar[bool] = True
 
     dimension: Annotated[Count, Field(ge=4)] = 40
     forcing: Real = 8.0

@@ -15,6 +15,7 @@ class StaticMixture(ObservedDirectly):
     """dX = 0 and h(x) = x, from a mixture of Gaussians (taghvaei2016 §V)."""
 
     kind: ClassVar[str] = "static_mixture"
+    affine_observation: ClassVar[bool] = True
 
     means: Numbers = (-1.0, 1.0)
     variance: Numbers = 0.01
