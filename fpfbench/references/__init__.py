@@ -2,8 +2,22 @@
 
 from fpfbench.filters import Kalman, KalmanBucy
 from fpfbench.references.base import REFERENCES
+from fpfbench.references.benes import BenesPosterior
+from fpfbench.references.bootstrap import LargeBootstrap
+from fpfbench.references.grid import Grid
+from fpfbench.references.rts import RauchTungStriebel
+from fpfbench.references.static import StaticPosterior
 
 # In order of preference.
-REFERENCES.register(KalmanBucy, Kalman)
+REFERENCES.register(KalmanBucy, Kalman, BenesPosterior, StaticPosterior, Grid, LargeBootstrap)
+REFERENCES.register(RauchTungStriebel)
 
-__all__ = ["Kalman", "KalmanBucy"]
+__all__ = [
+    "BenesPosterior",
+    "Grid",
+    "Kalman",
+    "KalmanBucy",
+    "LargeBootstrap",
+    "RauchTungStriebel",
+    "StaticPosterior",
+]

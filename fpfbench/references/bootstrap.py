@@ -1,0 +1,14 @@
+"""The stand-in for a problem with no exact answer."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from fpfbench.core.parameters import Count
+from fpfbench.filters import Bootstrap
+
+
+class LargeBootstrap(Bootstrap):
+    """A bootstrap filter with many particles: approximate, but it serves any model."""
+
+    particles: Annotated[Count, Field(ge=2)] = 100_000
