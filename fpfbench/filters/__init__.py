@@ -5,17 +5,20 @@ from fpfbench.filters.bootstrap import Bootstrap
 from fpfbench.filters.ensemble_kalman import EnsembleKalmanBucy
 from fpfbench.filters.estimates import Cloud, Estimate, Gaussian
 from fpfbench.filters.fpf import FeedbackParticleFilter
+from fpfbench.filters.extended_kalman import ExtendedKalmanBucy
 from fpfbench.filters.kalman import Kalman, KalmanBucy
 from fpfbench.filters.path_integral import PathIntegralFilter, PathIntegralSmoother
 
 FILTERS.register(FeedbackParticleFilter, EnsembleKalmanBucy, Bootstrap, Kalman, KalmanBucy)
 FILTERS.register(PathIntegralFilter, PathIntegralSmoother)
+FILTERS.register(ExtendedKalmanBucy)
 
 __all__ = [
     "Bootstrap",
     "Cloud",
     "EnsembleKalmanBucy",
     "Estimate",
+    "ExtendedKalmanBucy",
     "FeedbackParticleFilter",
     "Filter",
     "Gaussian",
