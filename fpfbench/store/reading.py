@@ -1,10 +1,114 @@
 """Opening a store, as a folder, a URL or an exported zip. Reading never runs code from it."""
 
+import json
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
+from pathlib import Path
+from typing import Any
 
+import fsspec
 import xarray as xr
+from zarr.storage import ZipStore
+
+from fpfbench.core.errors import InputError
+from fpfbench.store.layout import FORMAT_VERSION
+
+_METADATA = "zarr.json"
+_FOREIGN = "not an fpfbench store"
 
 
 def open_store(location: str | PathLike[str]) -> xr.DataTree:
     """The store as a lazy tree: a group for each method."""
-    return xr.open_datatree(str(location), engine="zarr")
+    name = os.fspath(location)
+    source, text = _find(name)
+    with reading(name):
+        metadata = json.loads(text)
+    _check_format(name, metadata)
+    with reading(name):
+        tree = xr.open_datatree(
+            source,
+            engine="zarr",
+            consolidated=bool(metadata.get("consolidated_metadata")),
+            decode_times=False,
+            decode_timedelta=False,
+        )
+        _check_whole(tree)
+    tree.encoding["source"] = name
+    return tree
+
+
+@contextmanager
+def reading(location: str) -> Iterator[None]:
+    """Report a failure to read or decode as damage. Codecs raise every kind of exception."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        raise damaged(location, cause) from None
+
+
+def damaged(location: str, cause: str) -> InputError:
+    return InputError(f"{location}: the store is truncated or damaged ({cause})")
+
+
+def _find(name: str) -> tuple[Any, bytes]:
+    """What xarray should open, and the root's metadata."""
+    try:
+        if "://" in name:
+            files, path = fsspec.url_to_fs(name)
+        else:
+            files, path = fsspec.filesystem("file"), os.path.abspath(os.path.expanduser(name))
+        local = "file" in files.protocol
+        if (local or name.endswith(".zip")) and files.isfile(path):
+            return _find_in_zip(name, path if local else _downloaded(files, path))
+        try:
+            return path if local else name, files.cat_file(f"{path.rstrip('/')}/{_METADATA}")
+        except FileNotFoundError:
+            cause = f"{_FOREIGN}: it has no {_METADATA}" if files.exists(path) else "no such store"
+            raise InputError(f"{name}: {cause}") from None
+    except InputError:
+        raise
+    except Exception as error:  # Each remote file system has exceptions of its own.
+        raise InputError(f"{name}: cannot be read: {error}") from None
+
+
+def _downloaded(files: Any, path: str) -> str:
+    """Zarr reads only a local zip. The copy is removed when the process ends."""
+    with fsspec.filesystem("simplecache", fs=files, skip_instance_cache=False).open(path) as copy:
+        return copy.name
+
+
+def _find_in_zip(name: str, path: str) -> tuple[ZipStore, bytes]:
+    with Path(path).open("rb") as file:
+        start = file.read(2)
+    if start != b"PK" and not (name.endswith(".zip") and len(start) < 2):
+        hint = "; give the store that `fpfbench run` made of it" * name.endswith(".toml")
+        raise InputError(f"{name}: {_FOREIGN}: it is neither a folder nor a zip{hint}")
+    with reading(name), zipfile.ZipFile(path) as archive:
+        if _METADATA not in archive.namelist():
+            raise InputError(f"{name}: {_FOREIGN}: the zip has no {_METADATA} at its top level")
+        return ZipStore(path, mode="r"), archive.read(_METADATA)
+
+
+def _check_format(name: str, metadata: Any) -> None:
+    attrs = metadata.get("attributes") if isinstance(metadata, dict) else None
+    version = attrs.get("format_version") if isinstance(attrs, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{name}: the store has format version {version}, newer than the version "
+            f"{FORMAT_VERSION} that this fpfbench reads; upgrade fpfbench"
+        )
+    if not (attrs and isinstance(version, int) and {"suite", "definitions"} <= attrs.keys()):
+        raise InputError(f"{name}: {_FOREIGN}: it is Zarr data without a format version and suite")
+
+
+def _check_whole(tree: xr.DataTree) -> None:
+    groups = {group.attrs.get("label"): group for group in tree.children.values()}
+    for label in tree.attrs["suite"]["methods"]:
+        if label not in groups or "status" not in groups[label]:
+            raise ValueError(f"the results of {label!r} are missing")

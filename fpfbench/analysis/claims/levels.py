@@ -1,0 +1,53 @@
+"""Claims about single cells."""
+
+from typing import TYPE_CHECKING, ClassVar
+
+from fpfbench.analysis.claims.base import Case, Claim, Finding, RangeClaim, Verdict
+from fpfbench.analysis.intervals import share_interval
+from fpfbench.analysis.outline import cell_name
+from fpfbench.analysis.samples import Statistic, allowing_for_failures
+
+if TYPE_CHECKING:
+    from fpfbench.analysis.results import Results
+
+
+class Value(RangeClaim):
+    """A score's mean or median lies within limits."""
+
+    kind: ClassVar[str] = "value"
+
+    statistic: Statistic = "mean"
+
+    def test(self, results: "Results", case: Case, alpha: float) -> Finding:
+        sample = results.sample(case[0], results.score(self.score))
+        if self.statistic == "median":
+            interval = opened = sample.median(alpha)
+        else:
+            interval = sample.mean(alpha)
+            opened = allowing_for_failures(interval, [sample], [1])
+        measure = f"{self.statistic} {sample.score.name}"
+        return self.within(cell_name(case[0]), measure, interval, opened)
+
+
+class NeverDiverges(Claim):
+    """No trial diverges."""
+
+    kind: ClassVar[str] = "no_divergence"
+    expects_divergence: ClassVar[bool] = False
+
+    def test(self, results: "Results", case: Case, alpha: float) -> Finding:
+        counts = results.counts(*case)
+        share = share_interval(counts.diverged, counts.done + counts.diverged, alpha)
+        verdict = Verdict.INCONCLUSIVE
+        if counts.diverged or (counts.done and not counts.not_run and not counts.errors):
+            held = bool(counts.diverged) == self.expects_divergence
+            verdict = Verdict.REPRODUCED if held else Verdict.CONTRADICTED
+        margin = share.estimate if self.expects_divergence else -share.estimate
+        return Finding(verdict, cell_name(case[0]), "share diverged", share, margin)
+
+
+class Diverges(NeverDiverges):
+    """Some trial diverges."""
+
+    kind: ClassVar[str] = "divergence"
+    expects_divergence: ClassVar[bool] = True

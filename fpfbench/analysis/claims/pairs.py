@@ -1,0 +1,159 @@
+"""Claims that set one cell against another, trial by trial."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from fpfbench.analysis.claims.base import (
+    Case,
+    Finding,
+    RangeClaim,
+    ScoreClaim,
+    Verdict,
+    missing_value,
+    versus_cells,
+)
+from fpfbench.analysis.entries import Names, Where
+from fpfbench.analysis.intervals import UNKNOWN
+from fpfbench.analysis.outline import Absent, Cell, Outline, cell_name, curves
+from fpfbench.analysis.samples import Sample, allowing_for_failures, order, ratio
+from fpfbench.core.errors import InputError
+from fpfbench.core.parameters import Positive
+
+if TYPE_CHECKING:
+    from fpfbench.analysis.results import Results
+
+
+class PairClaim(ScoreClaim):
+    versus: Names | None = None
+    versus_where: Where = Field(default_factory=dict)
+
+    @property
+    def has_rival(self) -> bool:
+        return bool(self.versus or self.versus_where)
+
+    def rivals(self, outline: Outline, cell: Cell, free: str | None = None) -> list[Cell]:
+        """The other side's cells that agree with `cell`, save in `free` and `versus_where`."""
+        moved = {_dimension(outline, name) for name in self.versus_where}
+        unpaired = moved | {free}
+        kept = {n: v for n, v in self.where.items() if _dimension(outline, n) not in moved}
+        return [
+            other
+            for other in versus_cells(outline, self.versus or [cell.method], kept | self.versus_where)
+            if other is not cell
+            and all(other.at.get(n, v) == v for n, v in cell.at.items() if n not in unpaired)
+        ]
+
+    def gap(self, outline: Outline) -> Absent | None:
+        methods = self.versus or self.method
+        other = missing_value(outline, methods, self.versus_where, "versus_where")
+        return super().gap(outline) or other
+
+
+def _dimension(outline: Outline, name: str) -> str:
+    try:
+        return outline.dimension(name, "")
+    except Absent:
+        return name
+
+
+class _CellPairs(PairClaim):
+    equal_cpu: bool = False
+
+    def validate_together(self) -> None:
+        super().validate_together()
+        if not self.has_rival:
+            raise InputError("name the other side, with this key or `versus_where`", "versus")
+        if self.equal_cpu and not self.versus:
+            raise InputError("needs another method, in `versus`", "equal_cpu")
+
+    def cases(self, outline: Outline) -> list[Case]:
+        free = outline.dimension("particles", "equal_cpu") if self.equal_cpu else None
+        cases: list[Case] = [
+            [cell, *curve]
+            for cell in self.cells(outline)
+            for curve in curves(self.rivals(outline, cell, free), free)
+        ]
+        if not cases:
+            raise Absent("the two sides have no sweep values in common", "versus")
+        return cases
+
+    def samples(self, results: "Results", case: Case) -> tuple[str, Sample, Sample | None]:
+        """The case's name and its two sides."""
+        score, (cell, rival, *_) = results.score(self.score), case
+        first = results.sample(cell, score)
+        if self.equal_cpu:
+            name = f"{cell_name(cell)} against {rival.method} at equal CPU time"
+            return name, first, _at_cost_of(results, cell, case[1:], first)
+        same = [name for name, value in cell.at.items() if rival.at.get(name) == value]
+        name = f"{cell_name(cell)} against {cell_name(rival, same)}"
+        return name, first, results.sample(rival, score)
+
+
+def _at_cost_of(results: "Results", cell: Cell, curve: Case, like: Sample) -> Sample | None:
+    """The curve's score where it costs what `cell` does, by log-log interpolation.
+
+    Each trial gets the mix of its two neighbouring scores that has the interpolated mean.
+    """
+    timing = results.score("cpu_time")
+    target, *costs = (results.sample(one, timing).mean().estimate for one in (cell, *curve))
+    for index in range(len(curve) - 1):
+        cheap, dear = costs[index : index + 2]
+        if 0 < cheap <= target <= dear and cheap < dear:
+            share = np.log(target / cheap) / np.log(dear / cheap)
+            low, high = (results.sample(one, like.score) for one in curve[index : index + 2])
+            means = low.mean().estimate, high.mean().estimate
+            if all(mean > 0 for mean in means):
+                mixed = (1 - share) * low.values / means[0] + share * high.values / means[1]
+                level = means[0] ** (1 - share) * means[1] ** share
+                status = np.where(low.counted, high.status, low.status)
+                return replace(low, values=level * mixed, status=status)
+    return None
+
+
+def _out_of_reach(name: str) -> Finding:
+    note = "the other side's sweep does not span this CPU time"
+    return Finding(Verdict.INCONCLUSIVE, name, "ratio", UNKNOWN, np.nan, note)
+
+
+class Below(_CellPairs):
+    """One mean is below another, by at least a factor."""
+
+    kind: ClassVar[str] = "below"
+    sign: ClassVar[int] = -1
+
+    factor: Positive = 1.0
+
+    def test(self, results: "Results", case: Case, alpha: float) -> Finding:
+        name, first, second = self.samples(results, case)
+        if second is None:
+            return _out_of_reach(name)
+        found = order(first, second, alpha, self.factor**self.sign)
+        verdicts = {self.sign: Verdict.REPRODUCED, -self.sign: Verdict.CONTRADICTED}
+        verdict = verdicts.get(found.sign, Verdict.INCONCLUSIVE)
+        measure, margin = f"{first.score.name} {found.measure}", found.interval.estimate
+        return Finding(verdict, name, measure, found.interval, self.sign * margin, found.note)
+
+
+class Above(Below):
+    """One mean is above another, by at least a factor."""
+
+    kind: ClassVar[str] = "above"
+    sign: ClassVar[int] = 1
+
+
+class Ratio(_CellPairs, RangeClaim):
+    """The ratio of two means lies within limits."""
+
+    kind: ClassVar[str] = "ratio"
+
+    def test(self, results: "Results", case: Case, alpha: float) -> Finding:
+        name, first, second = self.samples(results, case)
+        if second is None:
+            return _out_of_reach(name)
+        interval = ratio(first, second, alpha)
+        opened = allowing_for_failures(interval, [first, second], [1, -1])
+        opened = opened._replace(low=max(opened.low, 0))
+        return self.within(name, f"{first.score.name} ratio", interval, opened)

@@ -1,0 +1,148 @@
+"""A store's numbers, read when they are asked for."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from fpfbench.analysis.outline import Cell, Group, Outline, Score, cell_name
+from fpfbench.analysis.samples import Sample
+from fpfbench.core.arrays import Array
+from fpfbench.store.reading import damaged, open_store, reading
+from fpfbench.study.keys import Table
+from fpfbench.study.outputs import Status
+from fpfbench.study.reading import SuiteSource, find_suite, read_table
+
+_PRESENTATION = ("title", "description", "figures", "claims")
+
+
+class Counts(NamedTuple):
+    """Trials by status, and those in which the weights collapsed."""
+
+    not_run: int
+    done: int
+    diverged: int
+    errors: int
+    no_reference: int
+    collapsed: int
+
+    @property
+    def failed(self) -> int:
+        return self.diverged + self.errors + self.no_reference
+
+    @property
+    def total(self) -> int:
+        return self.not_run + self.done + self.failed
+
+    def shortfall(self) -> str:
+        """What became of the trials that have no score; empty if all have one."""
+        fates = {
+            "diverged": self.diverged,
+            "ended in an error": self.errors,
+            "had no reference": self.no_reference,
+            "not run": self.not_run,
+        }
+        return ", ".join(f"{count:,} {fate}" for fate, count in fates.items() if count)
+
+
+class Results(Outline):
+    """Scores are read a method and a variable at a time, trajectories a cell at a time."""
+
+    def __init__(self, tree: xr.DataTree, presentation: Table | None = None) -> None:
+        self.tree = tree
+        self.location: str = tree.encoding.get("source", "the store")
+        with reading(self.location):
+            self.nodes = {n.attrs["label"]: n for n in tree.children.values() if "label" in n.attrs}
+            suite = tree.attrs["suite"] | (presentation or {})
+            super().__init__(suite, _group(tree), map(_group, self.nodes.values()))
+        self.name: str = suite["name"]
+        self.title: str = suite["title"] or self.name
+        self.trials: int = tree.sizes["trial"]
+        self.slices_read: list[tuple[str, str, dict[str, Any]]] = []
+        """The group, variable and index of every trajectory read, which an export must keep."""
+        self._loaded: dict[tuple[str, str], xr.Variable] = {}
+
+    def status(self, cell: Cell) -> Array:
+        return self._per_trial(cell, "status")
+
+    def counts(self, *cells: Cell) -> Counts:
+        totals = np.zeros(len(Counts._fields), int)
+        for cell in cells:
+            status = self.status(cell)
+            totals[:-1] += [np.count_nonzero(status == code) for code in Status]
+            if "collapses" in self.groups[cell.method].variables:
+                ran = (status == Status.DONE) | (status == Status.DIVERGED)
+                totals[-1] += np.count_nonzero(ran & (self._per_trial(cell, "collapses") > 0))
+        return Counts(*totals.tolist())
+
+    def sample(self, cell: Cell, score: Score) -> Sample:
+        status = self.status(cell)
+        counted = (status == Status.DONE) | (score.scores_diverged & (status == Status.DIVERGED))
+        values = self._per_trial(cell, "cpu_time" if score.timing else score.name)
+        if np.isnan(values[counted]).any():
+            cause = f"finished trials of {cell_name(cell)} have no {score.name}"
+            raise damaged(self.location, cause)
+        if score.name == "cpu_time_per_step" and (clock := cell.problem.get("time")):
+            values = values / round(clock["horizon"] / clock["step"])
+        return Sample(np.where(counted, values, np.nan), status, score)
+
+    def times(self, cell: Cell) -> Array:
+        return self.nodes[cell.method]["time"].values
+
+    def holds(self, cell: Cell, variable: str) -> bool:
+        return variable in self.groups[cell.method].variables or variable in self.root.variables
+
+    def trajectory(self, cell: Cell, variable: str, **index: int | slice) -> Array:
+        """A slice of one of the method's variables, or of one that its problem shares."""
+        node = self.tree if variable in self.root.variables else self.nodes[cell.method]
+        stored = node.variables[variable]
+        chosen = {name: at for name, at in (cell.index | index).items() if name in stored.dims}
+        self.slices_read.append((node.path.strip("/"), variable, chosen))
+        with reading(self.location):
+            return np.asarray(stored.isel(chosen).values, float)
+
+    def _per_trial(self, cell: Cell, variable: str) -> Array:
+        # A run may be writing, and writes a trial's status last, so that is read first.
+        for name in ("status", variable):
+            if (cell.method, name) not in self._loaded:
+                if name not in self.groups[cell.method].variables:
+                    raise damaged(self.location, f"{cell.method!r} has no {name}")
+                stored = self.nodes[cell.method].variables[name]
+                with reading(self.location):
+                    self._loaded[cell.method, name] = xr.Variable(stored.dims, stored.values)
+        loaded = self._loaded[cell.method, variable]
+        return loaded.data[tuple(cell.index.get(name, slice(None)) for name in loaded.dims)]
+
+
+Source = str | PathLike[str] | xr.DataTree | Results
+"""A store's location, or a store that is already open."""
+
+
+def load(store: Source, suite: SuiteSource | None = None) -> Results:
+    """With `suite`, its title, description, figures and claims replace the stored ones."""
+    if isinstance(store, Results):
+        if suite is None:
+            return store
+        store = store.tree
+    tree = store if isinstance(store, xr.DataTree) else open_store(store)
+    return Results(tree, None if suite is None else _presentation(suite))
+
+
+def listed(names: str | Iterable[str] | None) -> Sequence[str]:
+    return [names] if isinstance(names, str) else list(dict.fromkeys(names or ()))
+
+
+def _presentation(suite: SuiteSource) -> Table:
+    from fpfbench.study.loading import naming
+
+    with naming(suite):
+        table = suite if isinstance(suite, Mapping) else read_table(find_suite(suite))
+    return {"figures": [], "claims": []} | {k: table[k] for k in _PRESENTATION if k in table}
+
+
+def _group(node: xr.DataTree) -> Group:
+    coordinates = {str(name): node[name].values.tolist() for name in node.coords}
+    variables = {str(name): variable.attrs for name, variable in node.variables.items()}
+    return Group({str(key): value for key, value in node.attrs.items()}, coordinates, variables)

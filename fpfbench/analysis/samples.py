@@ -1,0 +1,172 @@
+"""One score of one cell over its trials, and paired contrasts of several."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from fpfbench.analysis.intervals import (
+    ALPHA,
+    UNKNOWN,
+    Interval,
+    mean_interval,
+    median_interval,
+    share_interval,
+    sign_test,
+    student_quantile,
+)
+from fpfbench.analysis.outline import Score
+from fpfbench.core.arrays import Array
+from fpfbench.study.outputs import Status
+
+TIMING_NOISE = 0.05
+"""The relative standard error allowed for a machine's state, which no trial averages out."""
+
+Statistic = Literal["mean", "median"]
+
+
+@dataclass(frozen=True)
+class Sample:
+    values: Array
+    """By trial; NaN where the trial does not count."""
+    status: Array
+    score: Score
+
+    @property
+    def counted(self) -> Array:
+        return ~np.isnan(self.values)
+
+    @property
+    def dropped(self) -> Array:
+        """The trials in which the method failed, and which its mean therefore leaves out."""
+        failed = (self.status == Status.DIVERGED) | (self.status == Status.ERROR)
+        return failed & ~self.counted & (not self.score.timing)
+
+    def mean(self, alpha: float = ALPHA) -> Interval:
+        values = self.values[self.counted]
+        if self.score.scores_diverged:
+            return share_interval(int(values.sum()), len(values), alpha)
+        if self.score.timing and len(values) and values.mean() > 0:
+            _, low, high = np.exp(log_contrast([self], [1], alpha))
+            return Interval(float(values.mean()), float(low), float(high))
+        return mean_interval(values, alpha)
+
+    def median(self, alpha: float = ALPHA) -> Interval:
+        """A diverged trial ranks as the worst, so the median needs no trial dropped."""
+        values = self.values[self.counted]
+        if worst := _WORSE[self.score.better]:
+            diverged = np.count_nonzero(self.dropped & (self.status == Status.DIVERGED))
+            values = np.append(values, np.full(diverged, worst * np.inf))
+        return median_interval(np.sort(values), alpha)
+
+    def summary(self, statistic: Statistic) -> Interval:
+        return self.median() if statistic == "median" else self.mean()
+
+
+_WORSE = {"lower": 1, "higher": -1, "neither": 0}
+
+
+def log_contrast(samples: Sequence[Sample], weights: Sequence[float], alpha: float) -> Interval:
+    """Σ wⱼ log x̄ⱼ over the trials that all samples count: a log ratio, or a fitted slope.
+
+    The delta method gives each trial the influence Σ wⱼ xⱼ/x̄ⱼ, which keeps the pairing.
+    """
+    values = _common(samples)
+    if not values.size or (values < 0).any() or not values.any(axis=1).all():
+        return UNKNOWN
+    means, w = values.mean(axis=1), np.asarray(weights, float)
+    estimate = float(w @ np.log(means))
+    influence, count = w @ (values / means[:, None]), values.shape[1]
+    if samples[0].score.timing:
+        # A batch is timed as a whole, so its trials are one measurement.
+        batches = 1 + np.count_nonzero(np.diff(values), axis=1).min()
+        variance = influence.var() / max(batches - 1, 1) + TIMING_NOISE**2 * (w @ w)
+        reach = special.ndtri(1 - alpha / 2) * np.sqrt(variance)
+    else:
+        reach = student_quantile(count, alpha) * np.sqrt(influence.var() / max(count - 1, 1))
+    return Interval(estimate, float(estimate - reach), float(estimate + reach))
+
+
+def ratio(first: Sample, second: Sample, alpha: float = ALPHA) -> Interval:
+    """Of the means, over the trials that both count. Unknown unless both are positive."""
+    return exponential(log_contrast([first, second], [1, -1], alpha))
+
+
+def exponential(interval: Interval) -> Interval:
+    with np.errstate(over="ignore"):
+        return Interval(*np.exp(interval).tolist())
+
+
+def difference(first: Sample, second: Sample, alpha: float = ALPHA, scale: float = 1) -> Interval:
+    """The mean of first − scale · second, over the trials that both count."""
+    values = _common([first, second])
+    gaps = values[0] - scale * values[1]
+    if not len(gaps):
+        return UNKNOWN
+    reach = student_quantile(len(gaps), alpha) * gaps.std() / np.sqrt(max(len(gaps) - 1, 1))
+    return Interval(float(gaps.mean()), float(gaps.mean() - reach), float(gaps.mean() + reach))
+
+
+def slope_weights(positions: Sequence[float]) -> list[float]:
+    """The weights that make `log_contrast` the least-squares slope against log position."""
+    centred = np.log(positions) - np.log(positions).mean()
+    return (centred / (centred @ centred)).tolist()
+
+
+def allowing_for_failures(
+    interval: Interval, samples: Sequence[Sample], weights: Sequence[float]
+) -> Interval:
+    """The interval, opened on each side to which the dropped failures could have moved it.
+
+    A failed trial may have any bad score. Trials in which all of several samples failed are ties.
+    """
+    estimate, low, high = interval
+    some_finished = np.any([sample.counted for sample in samples], axis=0) | (len(samples) == 1)
+    for sample, weight in zip(samples, weights, strict=True):
+        if (sample.dropped & some_finished).any():
+            push = weight * _WORSE[sample.score.better]
+            low, high = -np.inf if push <= 0 else low, np.inf if push >= 0 else high
+    return Interval(estimate, low, high)
+
+
+class Ordering(NamedTuple):
+    sign: int
+    """−1 or 1 where the first is significantly below or above; 0 where that is not shown."""
+    measure: str
+    interval: Interval
+    note: str = ""
+
+
+def order(first: Sample, second: Sample, alpha: float = ALPHA, scale: float = 1) -> Ordering:
+    """Whether the first mean is below or above `scale` times the second.
+
+    One that diverges significantly more often is the worse. Otherwise the common trials decide,
+    but never in favour of one that failed where the other finished.
+    """
+    measure, interval, level = "ratio", ratio(first, second, alpha), scale
+    if np.isnan(interval.estimate) or first.score.scores_diverged:
+        measure, interval, level = "difference", difference(first, second, alpha, scale), 0
+    if first.score.scores_diverged:
+        gaps = first.values - second.values
+        if sign_test(np.count_nonzero(gaps > 0), np.count_nonzero(gaps < 0)) >= alpha:
+            return Ordering(0, measure, interval)
+    alone = [
+        np.count_nonzero(one.dropped & (one.status == Status.DIVERGED) & other.counted)
+        for one, other in ((first, second), (second, first))
+    ]
+    if (worse := _WORSE[first.score.better]) and sign_test(*alone) < alpha:
+        sign = worse if alone[0] > alone[1] else -worse
+        return Ordering(sign, measure, interval, "decided by divergences")
+    _, low, high = allowing_for_failures(interval, [first, second], [1, -1])
+    return Ordering(int(low > level) - int(high < level), measure, interval)
+
+
+def beats(first: Sample, second: Sample, alpha: float = ALPHA) -> bool:
+    return order(first, second, alpha).sign * _WORSE[first.score.better] < 0
+
+
+def _common(samples: Sequence[Sample]) -> Array:
+    values = np.stack([sample.values for sample in samples])
+    return values[:, ~np.isnan(values).any(axis=0)]

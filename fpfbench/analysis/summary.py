@@ -1,0 +1,77 @@
+"""The long-form table: a row for each cell and score."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from fpfbench.analysis.outline import Cell, Outline, Score
+from fpfbench.analysis.results import Source, listed, load
+
+Selection = str | Iterable[str] | None
+Filter = Mapping[str, Any] | None
+
+
+
+def table(
+    store: Source, *, metrics: Selection = None, methods: Selection = None, where: Filter = None
+) -> pd.DataFrame:
+    """Each cell's mean and median with 95% limits, and what became of its trials."""
+    results = load(store)
+    rows = []
+    for cell in results.select(listed(methods), where):
+        counts = results.counts(cell)
+        for score in chosen_scores(results, metrics):
+            sample = results.sample(cell, score)
+            rows.append(
+                identity(results, cell)
+                | {"metric": score.name}
+                | dict(zip(("mean", "ci_low", "ci_high"), sample.mean(), strict=True))
+                | {"trials": int(sample.counted.sum()), "failed": counts.failed}
+                | dict(zip(("median", "median_low", "median_high"), sample.median(), strict=True))
+                | {name: count for name, count in counts._asdict().items() if name != "done"}
+                | {"scored_against": reference_name(cell)}
+            )
+    return frame(rows, results)
+
+
+def chosen_scores(outline: Outline, metrics: Selection) -> list[Score]:
+    return [outline.score(name, "metric") for name in listed(metrics) or outline.metrics]
+
+
+def identity(outline: Outline, cell: Cell, without: str | None = None) -> dict[str, Any]:
+    values = {name: outline.value(cell, name) for name in outline.keys if name != without}
+    return {"method": cell.method} | values
+
+
+def frame(rows: list[dict[str, Any]], outline: Outline) -> pd.DataFrame:
+    """A sweep of whole numbers stays whole, though some methods lack it."""
+    data = pd.DataFrame(rows)
+    for name in outline.keys.keys() & set(data.columns):
+        values = [row[name] for row in rows]
+        if None in values and all(type(value) is int for value in values if value is not None):
+            data[name] = pd.array(values, dtype="Int64")
+    return data
+
+
+def reference_name(cell: Cell) -> str:
+    """Empty where the only thing scored against is the true state."""
+    if "density" in cell.problem:
+        return "exact gain"
+    reference = cell.problem.get("reference")
+    if not reference:
+        return ""
+    if "particles" in reference:
+        return f"{reference['kind']} with {reference['particles']} particles (approximate)"
+    return reference["kind"]
+
+
+def reference_note(cells: Iterable[Cell]) -> str:
+    problems: dict[str, dict[str, None]] = {}
+    for cell in cells:
+        name = reference_name(cell) or "none (scored against the true state)"
+        problems.setdefault(name, {})[cell.parameters.get("model.kind", "")] = None
+    if len(problems) == 1:
+        return f"Reference: {next(iter(problems))}."
+    uses = [f"{name} for {', '.join(models)}" for name, models in problems.items()]
+    return f"References: {'; '.join(uses)}."
