@@ -1,5 +1,6 @@
 """Gain algorithms of the feedback particle filter, all behind `Gain.fit`."""
 
+from fpfbench.gains import adapter as adapter
 from fpfbench.gains.base import GAINS, Gain, GainContext, GainField
 from fpfbench.gains.bases import Basis
 from fpfbench.gains.constant import Constant

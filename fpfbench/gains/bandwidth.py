@@ -1,28 +1,114 @@
-"""Bandwidths from the particles alone. Each has the units of the state squared."""
+"""Bandwidths from the particles alone, in the units of the state squared.
 
-from typing import Literal
+The kernel gain's error has a bias that grows with ε where the density has valleys, and a noise
+that grows as ε falls, in long tails and where the particles leave a gap. The rule's constants
+were fitted to the best ε of twenty densities; benchmarks/gain_bandwidth.py checks it.
+"""
+
+from functools import lru_cache
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from fpfbench.core.arrays import Array
 from fpfbench.core.parameters import Positive
 from fpfbench.core.spaces import Space
+from fpfbench.gains.batches import particles_last
 
 Bandwidth = Positive | Literal["auto"]
 
+_GRID, _GRID_STEP = np.linspace(-5, 5, 65, retstep=True)
+"""Standard scores at which the pilot density estimate is taken."""
 
-def _variance(x: Array, space: Space) -> Array:
-    v = np.square(space.difference(x, space.mean(x)[:, None])).mean(axis=(1, 2))
-    return np.where(v > 0, v, 1.0)
+
+class _Shape(NamedTuple):
+    """Statistics of each coordinate without its far outliers, each `(trial, d)`."""
+
+    variance: Array
+    kurtosis: Array
+    simplicity: Array
+    """1/(variance × Fisher information): one for a Gaussian, and small for sharp modes."""
+    gap: Array
+    """The widest gap among the central nine tenths of the particles."""
 
 
 def diffusion_bandwidth(epsilon: Bandwidth, x: Array, space: Space) -> Array:
+    """ε for the kernel exp(−r²/4ε), for each trial of `x` `(trial, N, d)`."""
     if epsilon != "auto":
         return np.full(len(x), epsilon)
-    return 0.6 * _variance(x, space) * x.shape[1] ** (-0.4 / x.shape[2])
+    return _diffusion_rule(_shape(x, space), *x.shape[1:])
 
 
 def density_bandwidth(epsilon: Bandwidth, x: Array, space: Space) -> Array:
+    """The variance of a density estimate's kernel: the normal-reference rule, or less for modes."""
     if epsilon != "auto":
         return np.full(len(x), epsilon)
-    return 0.3 * _variance(x, space) * x.shape[1] ** (-2 / (4 + x.shape[2]))
+    shape, (_, particles, dimension) = _shape(x, space), x.shape
+    normal = shape.variance.mean(axis=1) * (4 / (dimension + 2) / particles) ** (
+        2 / (dimension + 4)
+    )
+    return np.minimum(0.3 * _diffusion_rule(shape, particles, dimension), _or_one(normal))
+
+
+def _diffusion_rule(shape: _Shape, particles: int, dimension: int) -> Array:
+    breadth = shape.kurtosis / np.maximum(1 - shape.simplicity, 0.05)
+    share = np.minimum(0.042 * particles ** (-1 / 6) * breadth**1.28, 4.0)
+    share = share + 0.4 * np.square(shape.gap) / _or_one(shape.variance)
+    # The coordinates' harmonic mean, weighted by their variances.
+    varying = shape.variance > 0
+    epsilon = shape.variance.sum(axis=1) / _or_one((varying / _or_one(share)).sum(axis=1))
+    if dimension > 1:
+        # A multiple of the squared distance between neighbours.
+        epsilon += 0.4 * shape.variance.sum(axis=1) * particles ** (-2 / dimension)
+    return _or_one(epsilon)
+
+
+def _or_one(values: Array) -> Array:
+    """Identical particles have no scale, and any bandwidth serves them."""
+    return np.where(values == 0, 1.0, values)
+
+
+def _shape(x: Array, space: Space) -> _Shape:
+    if space.periodic:
+        x = space.difference(x, space.mean(x)[:, None])
+    trials, particles, dimension = x.shape
+    line = np.sort(particles_last(x).reshape(-1, particles), axis=1)
+    line -= line[:, particles // 2, None].copy()
+    trim = max(particles // 20, particles > 4)
+    core = line[:, trim : particles - trim]
+    low, high = core[:, :1], core[:, -1:]
+    margin = np.where(high > low, 0.75 * (high - low), np.inf)
+    kept = (line >= low - margin) & (line <= high + margin)
+    weights = kept / kept.sum(axis=1, keepdims=True)
+
+    z = (line - np.vecdot(line, weights)[:, None]) * kept
+    variance = np.vecdot(z * z, weights)
+    z /= np.sqrt(_or_one(variance))[:, None]
+    kurtosis = np.vecdot(np.square(z * z), weights)
+    gap = np.diff(core, axis=1).max(axis=1, initial=0)
+    statistics = variance, kurtosis, _simplicity(z, weights), gap
+    return _Shape(*(values.reshape(trials, dimension) for values in statistics))
+
+
+def _simplicity(z: Array, weights: Array) -> Array:
+    """The inverse Fisher information of standard scores, from a binned pilot estimate."""
+    size = len(_GRID)
+    position = np.fmin(np.fmax((z - _GRID[0]) / _GRID_STEP, 0), size - 1.001)
+    cell = position.astype(np.intp)
+    upper = weights * (position - cell)
+    index = (cell + size * np.arange(len(z))[:, None]).ravel()
+    masses = np.bincount(index, (weights - upper).ravel(), size * len(z))
+    masses += np.bincount(index + 1, upper.ravel(), size * len(z))
+    width = max(0.7 * z.shape[1] ** -0.2, _GRID_STEP * 0.9)
+    density, slope = np.split((masses.reshape(-1, 1, size) @ _pilot(width))[:, 0], 2, axis=1)
+    information = np.vecdot(slope, slope / (density + 1e-12))
+    # Smoothing and binning add their variances to that of a Gaussian mode.
+    return np.maximum(1 / information - width**2 - _GRID_STEP**2 / 6, 0)
+
+
+@lru_cache(maxsize=16)
+def _pilot(width: float) -> Array:
+    """Maps masses on the grid to the smoothed masses and their slopes."""
+    offsets = (_GRID[:, None] - _GRID) / width
+    kernel = np.exp(np.maximum(-(offsets**2) / 2, -300)) * _GRID_STEP / (width * np.sqrt(2 * np.pi))
+    return np.hstack([kernel, kernel * offsets / width])

@@ -29,9 +29,12 @@ class Bumps:
         columns = np.ones((len(y), y.shape[1] + 2, y.shape[2]))
         columns[:, :-2] = y
         columns[:, -1] = np.square(y).sum(axis=1)
-        exponent = self._rows[rows].mT @ columns
-        np.maximum(exponent, _LEAST_EXPONENT, out=exponent)
-        return np.exp(exponent, out=exponent)
+        table = self._rows[rows].mT
+        bumps = np.empty((*table.shape[:2], y.shape[2]))
+        for block in slices(table.shape[1], y.shape[2], budget=2**17):
+            exponent = np.matmul(table[:, block], columns, out=bumps[:, block])
+            np.exp(exponent.clip(_LEAST_EXPONENT, np.inf, out=exponent), out=exponent)
+        return bumps
 
     def with_moments(self, heights: Array) -> Array:
         """`heights` `(trial, k, R)` times 1 and times each z/v: `(trial, k, 1 + d, R)`."""

@@ -39,7 +39,7 @@ class RKHS(MemoryLimitedGain):
     kind: ClassVar[str] = "rkhs"
 
     epsilon: Bandwidth = "auto"
-    regularisation: Positive = 0.1
+    regularisation: Positive = 0.3
 
     def check(self, particles: int, dimension: int, space: Space) -> None:
         require_flat("the rkhs gain", space)
@@ -51,7 +51,7 @@ class RKHS(MemoryLimitedGain):
     @quietly
     def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
         trials, particles, dimension = x.shape
-        epsilon = diffusion_bandwidth(self.epsilon, x, LINE)
+        epsilon = diffusion_bandwidth(self.epsilon, x, LINE) * (2 if self.epsilon == "auto" else 1)
         chart = Chart(x, np.sqrt(epsilon), LINE)
         y, deviations = chart(x, np.arange(trials)), centred(particles_last(x))
         largest = int(min(particles, self.memory_limit_gb * 1e9 // _memory(particles, 1)))

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fpfbench.core.arrays import Array
+from fpfbench.gains.banded_matrix import BLOCK, BandedMatrix
 from fpfbench.gains.batches import groups, slices
 from fpfbench.gains.chart import Chart
 from fpfbench.gains.gaussian_matrix import (
@@ -33,6 +34,10 @@ class Plan(NamedTuple):
     turns: int = 0
 
     @property
+    def banded(self) -> bool:
+        return len(self.ranks) == 1 and not self.turns and self.particles > 2 * BLOCK
+
+    @property
     def numbers(self) -> int:
         """The size of the matrix, or of its factors."""
         return self.particles * (sum(self.ranks) or self.particles * (2 * self.turns + 1))
@@ -57,6 +62,8 @@ class Plan(NamedTuple):
     def build(self, y: Array, period: Array) -> GaussianMatrix:
         if not self.ranks:
             return DenseMatrix(y, period, self.turns)
+        if self.banded:
+            return BandedMatrix(y, self.ranks[0])
         if len(self.ranks) == 1:
             return LineMatrix(y, period, self.ranks[0], self.turns)
         return PlaneMatrix(y, self.ranks)
@@ -90,6 +97,6 @@ def plan_slices(
         for shape in set(shapes)
     }
     for plan, members in groups([plans[shape] for shape in shapes]):
-        numbers = np.inf if len(plan.ranks) == 2 else plan.numbers
+        numbers = np.inf if plan.banded or len(plan.ranks) == 2 else plan.numbers
         for part in slices(len(members), numbers):
             yield plan, usable[members[part]]

@@ -55,7 +55,7 @@ class Smoluchowski(Gain):
         for trial, rng in enumerate(context.generators):
             score = _score(density, trial)
             step = self.step if self.step != "auto" else _stable_step(score, density, trial)
-            noise = rng.standard_normal((self.steps + 1, self.paths, x.shape[2]))
+            noise = rng.standard_normal((self.steps, self.paths, x.shape[2]))
             diffusion = _Diffusion(score, observe, density.space, step, noise)
             functions.append(diffusion.interpolant(x[trial]) if x.shape[2] == 1 else diffusion.gain)
 
@@ -80,9 +80,11 @@ class _Diffusion:
         """φ at `starts` `(P, d)`, up to a constant that they share: `(P, m)`."""
         states = np.repeat(starts[:, None], self.noise.shape[1], axis=1)
         total = self.observe(states) / 2
-        # Averaging successive noises (Leimkuhler and Matthews) samples ρ to second order.
-        for kick in (self.noise[1:] + self.noise[:-1]) * np.sqrt(self.step / 2):
-            states += self.step * self.score(states) + kick
+        # Heun's scheme, which is of second order for additive noise.
+        for kick in self.noise * np.sqrt(2 * self.step):
+            drift = self.step * self.score(states)
+            states += kick
+            states += (drift + self.step * self.score(states + drift)) / 2
             total += self.observe(states)
         return self.step * total.mean(axis=1)
 
@@ -123,7 +125,8 @@ def _score(density: Density | Tabulated, trial: int) -> Callable[[Array], Array]
     if len(grid) < 2:
         return partial(np.full_like, fill_value=np.nan)
     slopes = np.gradient(np.log(values[trusted]), grid)
-    return partial(np.interp, xp=grid, fp=slopes, period=TURN if density.space.periodic else None)
+    period = TURN if density.space.periodic else None
+    return lambda points: np.asarray(np.interp(points, grid, slopes, period=period))
 
 
 def _stable_step(
