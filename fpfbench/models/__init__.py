@@ -1,5 +1,6 @@
 """Signal, observation and prior of each filtering problem."""
 
+from fpfbench.models.adapter import one_trial
 from fpfbench.models.base import MODELS, Model
 from fpfbench.models.bearings import Bearings
 from fpfbench.models.benes import Benes
@@ -31,4 +32,5 @@ __all__ = [
     "Prior",
     "RandomLinear",
     "StaticMixture",
+    "one_trial",
 ]

@@ -9,7 +9,7 @@ import numpy as np
 from fpfbench.core.arrays import Array
 from fpfbench.core.parameters import Numbers, Real
 from fpfbench.models.priors import GaussianPrior
-from fpfbench.models.runge_kutta import RungeKuttaModel, runge_kutta
+from fpfbench.models.runge_kutta import HALO, RungeKuttaModel
 
 
 class Lorenz63(RungeKuttaModel):
@@ -32,14 +32,6 @@ class Lorenz63(RungeKuttaModel):
     def prior(self) -> GaussianPrior:
         return GaussianPrior(self.prior_mean, self.prior_covariance, 3)
 
-    def drift_at(self, x: Array, t: float) -> Array:
-        return self._slope(x.reshape(-1, 3).T).T.reshape(x.shape)
-
-    def drift_step(self, x: Array, t: float, step: float) -> Array:
-        # With a row for each coordinate, every operation runs along contiguous memory.
-        rows = runge_kutta(self._slope, np.ascontiguousarray(x.reshape(-1, 3).T), step)
-        return np.stack(list(rows), axis=-1).reshape(x.shape)
-
     def drift_jacobian(self, x: Array, t: float) -> Array:
         jacobian = np.empty((*x.shape, 3))
         jacobian[:] = [[-self.sigma, self.sigma, 0], [0, -1, 0], [0, 0, -self.beta]]
@@ -49,10 +41,13 @@ class Lorenz63(RungeKuttaModel):
         jacobian[..., 2, 1] = x[..., 0]
         return jacobian
 
-    def _slope(self, rows: Array) -> Array:
-        x, y, z = rows
-        rates = np.empty(rows.shape)
-        np.multiply(y - x, self.sigma, out=rates[0])
-        np.subtract(x * (self.rho - z), y, out=rates[1])
-        np.subtract(x * y, self.beta * z, out=rates[2])
-        return rates
+    def rates_into(self, rows: Array, rates: Array) -> None:
+        x, y, z, spare = rows[HALO : HALO + 4]
+        dx, dy, dz = rates
+        np.subtract(y, x, out=dx)
+        dx *= self.sigma
+        np.subtract(self.rho, z, out=dy)
+        dy *= x
+        dy -= y
+        np.multiply(x, y, out=dz)
+        dz -= np.multiply(z, self.beta, out=spare)

@@ -1,16 +1,15 @@
 """Lorenz's ring of coupled variables."""
 
-from functools import cached_property, lru_cache
-from threading import get_ident
+from functools import cached_property
 from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from fpfbench.core.arrays import CACHE_NUMBERS, Array
+from fpfbench.core.arrays import Array
 from fpfbench.core.parameters import Count, Numbers, Real
 from fpfbench.models.priors import GaussianPrior
-from fpfbench.models.runge_kutta import RungeKuttaModel
+from fpfbench.models.runge_kutta import HALO, RungeKuttaModel
 
 
 class Lorenz96(RungeKuttaModel):
@@ -33,10 +32,6 @@ class Lorenz96(RungeKuttaModel):
         mean = np.eye(1, self.dimension)[0] if self.prior_mean is None else self.prior_mean
         return GaussianPrior(mean, self.prior_covariance, self.dimension)
 
-    def drift_at(self, x: Array, t: float) -> Array:
-        ring = np.concatenate([x[..., -2:], x, x[..., :1]], axis=-1)
-        return (ring[..., 3:] - ring[..., :-3]) * ring[..., 1:-2] - x + self.forcing
-
     def drift_jacobian(self, x: Array, t: float) -> Array:
         here = np.arange(self.dimension)
         ahead = (here + 1) % self.dimension
@@ -47,69 +42,17 @@ class Lorenz96(RungeKuttaModel):
         jacobian[..., here, here - 1] = x[..., ahead] - x[..., here - 2]
         return jacobian
 
-    def drift_step(self, x: Array, t: float, step: float) -> Array:
-        states = x.reshape(-1, self.dimension)
-        moved = np.empty(states.shape)
-        width = max(CACHE_NUMBERS // self.dimension, 8)
-        for first in range(0, len(states), width):
-            some = slice(first, first + width)
-            stepper = _stepper(states[some].shape, get_ident())
-            moved[some] = stepper(states[some], step, self.forcing)
-        return moved.reshape(x.shape)
+    def rates_into(self, rows: Array, rates: Array) -> None:
+        rows[:HALO] = rows[-2 * HALO : -HALO]
+        rows[-HALO] = rows[HALO]
 
+        def shifted(by: int) -> Array:
+            return rows[HALO + by : HALO + by + self.dimension]
 
-def _aligned(rows: int, columns: int) -> Array:
-    """Zeros that start on a cache line: vector stores that straddle two are much slower."""
-    spare = np.zeros(rows * columns + 8)
-    first = -spare.ctypes.data % 64 // 8
-    return spare[first : first + rows * columns].reshape(rows, columns)
+        np.subtract(shifted(1), shifted(-2), out=rates)
+        rates *= shifted(-1)
+        rates -= shifted(0)
 
-
-class _Stepper:
-    """RK4 in place, with a row for each coordinate so that a neighbour is a contiguous slice.
-
-    With stage states y₂, y₃ and y₄, the step is (y₂ + 2y₃ + y₄ − x)/3 + Δt·k₄/6.
-    """
-
-    def __init__(self, count: int, size: int) -> None:
-        self._count = count
-        columns = -(-count // 8) * 8
-        self._ring = _aligned(size + 3, columns)
-        self._start, self._rate, self._total = (_aligned(size, columns) for _ in range(3))
-
-    def __call__(self, states: Array, step: float, forcing: float) -> Array:
-        """A view of the stepped `states` `(count, d)`, which the next call overwrites."""
-        stage, start, total = self._ring[2:-1], self._start, self._total
-        stage[:, : self._count] = states.T
-        stage[:, self._count :] = 0
-        push = 0.5 * step * forcing
-        np.add(stage, push, out=start)
-        np.add(start, self._unforced(0.5 * step), out=stage)
-        np.copyto(total, self._rate)
-        np.add(start, self._unforced(0.5 * step), out=stage)
-        total += stage
-        total += stage
-        start += push
-        np.add(start, self._unforced(step), out=stage)
-        total += stage
-        total += self._unforced(0.5 * step)
-        total += 2 * push
-        total *= 1 / 3
-        return total[:, : self._count].T
-
-    def _unforced(self, length: float) -> Array:
-        """`length` times the drift at the current stage, without the forcing."""
-        ring, rate = self._ring, self._rate
-        ring[:2] = ring[-3:-1]
-        ring[-1] = ring[2]
-        np.subtract(ring[3:], ring[:-3], out=rate)
-        rate *= ring[1:-2]
-        rate -= ring[2:-1]
-        rate *= length
-        return rate
-
-
-@lru_cache(maxsize=16)
-def _stepper(shape: tuple[int, int], thread: int) -> _Stepper:
-    """Buffers are kept between steps, and never shared between threads."""
-    return _Stepper(*shape)
+    @property
+    def constant_rate(self) -> float:
+        return self.forcing

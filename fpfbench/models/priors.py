@@ -21,6 +21,13 @@ class Prior(ABC):
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """Independent draws: `(count, d)`."""
 
+    def density(self, x: Array) -> Array:
+        """The density at scalar states `(G,)`.
+
+        Only the grid filter needs it, and only of a prior that is not made of Gaussians.
+        """
+        raise NotImplementedError
+
 
 class GaussianPrior(Prior):
     """A Gaussian; with zero covariance, a known initial state."""
@@ -70,3 +77,6 @@ class UniformAnglePrior(Prior):
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         return rng.uniform(0, TURN, (count, 1))
+
+    def density(self, x: Array) -> Array:
+        return np.full(x.shape, 1 / TURN)

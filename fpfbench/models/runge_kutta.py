@@ -1,29 +1,37 @@
 """Models whose drift is integrated by the classical fourth-order Runge–Kutta step."""
 
-from collections.abc import Callable
-from functools import cached_property
+from abc import abstractmethod
+from functools import cached_property, lru_cache
+from threading import get_ident
 
 import numpy as np
 
-from fpfbench.core.arrays import Array
+from fpfbench.core.arrays import CACHE_NUMBERS, Array
 from fpfbench.core.parameters import Numbers
 from fpfbench.models.base import ObservedDirectly
 from fpfbench.models.matrices import as_noise
 
-
-def runge_kutta(slope: Callable[[Array], Array], x: Array, step: float) -> Array:
-    """One step of dx/dt = slope(x)."""
-    first = slope(x)
-    second = slope(x + 0.5 * step * first)
-    third = slope(x + 0.5 * step * second)
-    fourth = slope(x + step * third)
-    return x + step / 6 * (first + 2 * (second + third) + fourth)
+HALO = 2
+"""Spare rows on each side of the coordinates, for a model's own use."""
 
 
 class RungeKuttaModel(ObservedDirectly):
-    """An autonomous flow, observed whole. Any process noise is added after each step."""
+    """An autonomous flow, observed whole. Any process noise is added after each step.
+
+    The step works in place with a row for each coordinate, so that every operation runs along
+    contiguous memory that is already in cache.
+    """
 
     process_noise: Numbers = 0.0
+
+    @abstractmethod
+    def rates_into(self, rows: Array, rates: Array) -> None:
+        """Write the drift less `constant_rate` `(d, P)` for states `(HALO + d + HALO, P)`."""
+
+    @property
+    def constant_rate(self) -> float:
+        """A term common to all coordinates of the drift, which the stages need not add."""
+        return 0.0
 
     @cached_property
     def _diffusion(self) -> Array:
@@ -33,13 +41,74 @@ class RungeKuttaModel(ObservedDirectly):
     def diffusion_at(self, x: Array, t: float) -> Array:
         return self._diffusion
 
+    def drift_at(self, x: Array, t: float) -> Array:
+        states = x.reshape(-1, self.state_dim).T
+        rows, rates = np.empty((len(states) + 2 * HALO, states.shape[1])), np.empty(states.shape)
+        rows[HALO:-HALO] = states
+        self.rates_into(rows, rates)
+        return np.add(rates.T, self.constant_rate, order="C").reshape(x.shape)
+
+    def drift_step(self, x: Array, t: float, step: float) -> Array:
+        states = x.reshape(-1, self.state_dim)
+        moved = np.empty(states.shape)
+        width = max(CACHE_NUMBERS // self.state_dim, 8)
+        for first in range(0, len(states), width):
+            some = slice(first, first + width)
+            self._step_into(states[some], step, moved[some])
+        return moved.reshape(x.shape)
+
+    def _step_into(self, states: Array, step: float, moved: Array) -> None:
+        """With slopes k and stage states y, the step is (Δt·k₁/2 + 2y₃ + y₄ + Δt·k₄/2)/3."""
+        count, size = states.shape
+        rows, start, rates, total = _workspace(size, count, get_ident())
+        stage, half = rows[HALO:-HALO], 0.5 * step
+        push = half * self.constant_rate
+
+        def change(length: float, out: Array) -> Array:
+            self.rates_into(rows, out)
+            out *= length
+            return out
+
+        stage[:, :count] = states.T
+        stage[:, count:] = 0
+        np.add(stage, push, out=start)
+        np.add(start, change(half, total), out=stage)
+        np.add(start, change(half, rates), out=stage)
+        total += stage
+        total += stage
+        start += push
+        np.add(start, change(step, rates), out=stage)
+        total += stage
+        total += change(half, rates)
+        total += 2 * push
+        total *= 1 / 3
+        if size > 4:
+            moved[:] = total[:, :count].T
+        else:
+            # NumPy would copy along the short axis.
+            for coordinate, row in enumerate(total):
+                moved[:, coordinate] = row[:count]
+
     def drift_step_jacobian(self, x: Array, t: float, step: float) -> Array:
-        """The step's derivative is the same step of the state together with its tangents."""
+        identity = np.eye(self.state_dim)
+        stage, tangents, total = x, identity, identity
+        for weight, reach in ((1, 0.5), (2, 0.5), (2, 1.0), (1, 0.0)):
+            rates = self.drift_jacobian(stage, t) @ tangents
+            total = total + weight * step / 6 * rates
+            if reach:
+                stage = x + reach * step * self.drift_at(stage, t)
+                tangents = identity + reach * step * rates
+        return total
 
-        def slope(joint: Array) -> Array:
-            state, tangents = joint[..., 0], joint[..., 1:]
-            rates = self.drift_at(state, t)[..., None], self.drift_jacobian(state, t) @ tangents
-            return np.concatenate(rates, axis=-1)
 
-        identity = np.broadcast_to(np.eye(self.state_dim), (*x.shape, self.state_dim))
-        return runge_kutta(slope, np.concatenate([x[..., None], identity], axis=-1), step)[..., 1:]
+@lru_cache(maxsize=16)
+def _workspace(size: int, count: int, thread: int) -> list[Array]:
+    """Buffers that are kept between steps, and never shared between threads.
+
+    Each row starts on a cache line, since vector stores that straddle two are much slower.
+    """
+    height, width = 4 * size + 2 * HALO, -(-count // 8) * 8
+    spare = np.zeros(height * width + 8)
+    first = -spare.ctypes.data % 64 // 8
+    block = spare[first : first + height * width].reshape(height, width)
+    return np.split(block, 2 * HALO + size * np.arange(1, 4))

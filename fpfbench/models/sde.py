@@ -53,12 +53,23 @@ class SDE(Model):
     def validate_together(self) -> None:
         size = self.state_dim
         probe = np.broadcast_to(self.prior.mean, (size + 1, size + 2, size))
-        diffusion = np.shape(self.diffusion_at(probe, 0.0))
-        for key, shape, fits, wanted in (
-            ("drift", np.shape(self.drift(probe, 0.0)), probe.shape, "(..., d)"),
-            ("observation", np.shape(self.observe(probe, 0.0))[:-1], probe.shape[:-1], "(..., m)"),
-            ("process_noise", diffusion[:-1], probe.shape, "(..., d, q)"),
+        for key, function, wanted in (
+            ("drift", self.drift_at, "(..., d)"),
+            ("observation", self.observe, "(..., m)"),
+            ("process_noise", self.diffusion_at, "(..., d, q)"),
         ):
-            if shape != fits and not (key == "process_noise" and shape == (size,)):
-                raise InputError(f"must map states (..., d) to {wanted}, with d = {size}", key)
+            rule = f"must map states (..., d) and a time to {wanted}, with d = {size}"
+            try:
+                shape = np.shape(function(probe, 0.0))
+            except InputError:
+                raise
+            except Exception as error:
+                raise InputError(f"{rule}, but raised {error!r}", key) from error
+            fits = {
+                "drift": shape == probe.shape,
+                "observation": shape[:-1] == probe.shape[:-1],
+                "process_noise": shape[:-1] in (probe.shape, (size,)),
+            }
+            if not fits[key]:
+                raise InputError(f"{rule}, but took {probe.shape} to {shape}", key)
         super().validate_together()
