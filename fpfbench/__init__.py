@@ -8,7 +8,11 @@ from fpfbench._version import __version__
 # Loaded on first use: Dask, xarray and matplotlib each take about a second to import.
 _EXPORTS = {
     "InputError": "fpfbench.core.errors",
+    "RunError": "fpfbench.runner.errors",
+    "check_conformance": "fpfbench.conformance",
     "open_store": "fpfbench.store.reading",
+    "run": "fpfbench.api",
+    "replay": "fpfbench.replaying",
     "run_filter": "fpfbench.study.single",
     "simulate": "fpfbench.study.single",
 }

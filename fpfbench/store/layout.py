@@ -1,5 +1,6 @@
 """The groups, coordinates and arrays that a plan needs, as plain data."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from fpfbench.core.arrays import Array
 from fpfbench.core.parameters import plain
 from fpfbench.study.outputs import CURVE_POINTS, Output, Status
 from fpfbench.study.plan import Plan
+from fpfbench.study.sizing import chunk_rows
 from fpfbench.study.sweeps import Axis, Coordinates
 
 FORMAT_VERSION = 1
@@ -34,15 +36,22 @@ class GroupLayout:
     coordinates: dict[str, Array]
     arrays: list[ArrayLayout]
 
+    @property
+    def sweep_values(self) -> dict[str, list[Any]]:
+        """For each swept dimension, in the arrays' order, the values behind its labels."""
+        return self.attrs["sweep_values"]
+
 
 def plan_layout(plan: Plan, chunk_trials: int) -> list[GroupLayout]:
     """The root, then a group for each method. No chunk spans two cells or two batches."""
     root = _group(plan, "", {}, plan.axes, plan.shared_outputs(), 0, chunk_trials)
-    root.attrs["definitions"] = {
+    definitions = {
         "seed": plan.suite.seed,
         "metrics": plain(plan.metrics),
         "problems": [_definition(at, problem.resolved()) for at, problem in plan.problems],
     }
+    root.attrs.update(as_json({"suite": plan.resolved(), "definitions": definitions}))
+    root.attrs.update({"format_version": FORMAT_VERSION, "chunk_trials": chunk_trials})
     groups = [root]
     for method in plan.methods:
         attrs = {
@@ -53,6 +62,11 @@ def plan_layout(plan: Plan, chunk_trials: int) -> list[GroupLayout]:
         outputs = plan.method_outputs(method)
         groups.append(_group(plan, path, attrs, axes, outputs, method.particles, chunk_trials))
     return groups
+
+
+def as_json(value: Any) -> Any:
+    """`value` as it reads back from a store's attributes."""
+    return json.loads(json.dumps(plain(value), default=str))
 
 
 def _definition(coordinates: Coordinates, parameters: dict[str, Any]) -> dict[str, Any]:
@@ -82,9 +96,8 @@ def _group(
     def array(output: Output, dtype: str = "float64", fill_value: float = np.nan) -> ArrayLayout:
         dims = leading + output.dims
         shape = tuple(sizes[dim] for dim in dims)
-        # One trial's particles, or densities over time, are large enough for a chunk.
-        bulky = "particle" in output.dims or output.dims == ("time", "point")
-        chunks = (1,) * len(axes) + (1 if bulky else chunk_trials,) + shape[len(leading) :]
+        rows = chunk_rows(output, plan.suite.record, chunk_trials)
+        chunks = (1,) * len(axes) + (rows,) + shape[len(leading) :]
         described = {"long_name": output.long_name} | output.attrs
         return ArrayLayout(output.name, dims, shape, chunks, dtype, fill_value, described)
 
@@ -96,4 +109,5 @@ def _group(
         }
         arrays.append(array(Output("status", "outcome of the trial", attrs=flags), "uint8", 0))
     attrs = attrs | {"sweep_keys": {axis.dimension: axis.key for axis in axes}}
-    return GroupLayout(path, attrs, coordinates, arrays)
+    attrs["sweep_values"] = {axis.dimension: axis.values for axis in axes}
+    return GroupLayout(path, as_json(attrs), coordinates, arrays)

@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import subprocess
+from contextlib import suppress
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -17,13 +18,16 @@ _PACKAGES = ("numpy", "scipy", "pot", "dask", "distributed", "xarray", "zarr")
 
 
 def provenance() -> dict[str, Any]:
-    versions = {"fpfbench": __version__, "python": platform.python_version()}
-    record = {
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "package_versions": versions | {name: metadata.version(name) for name in _PACKAGES},
-        "hardware": hardware(),
-    }
+    record = {"created": datetime.now(UTC).isoformat(timespec="seconds")} | environment()
     return record | ({"git_commit": commit} if (commit := git_commit()) else {})
+
+
+def environment() -> dict[str, Any]:
+    versions = {"fpfbench": __version__, "python": platform.python_version()}
+    for name in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return {"package_versions": versions, "hardware": hardware()}
 
 
 def hardware() -> dict[str, Any]:

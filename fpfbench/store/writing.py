@@ -1,53 +1,149 @@
-"""Creating a store, and writing a batch's results into it."""
+"""Making a store ready for a plan: creating it, growing it, and finding what it lacks."""
 
+import shutil
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-import zarr
 
 from fpfbench.core.arrays import Array
-from fpfbench.store.layout import FORMAT_VERSION, plan_layout
+from fpfbench.core.errors import InputError
+from fpfbench.store.changes import union_of
+from fpfbench.store.chunks import ChunkWriter, Place
+from fpfbench.store.differences import defaults_in
+from fpfbench.store.documents import is_unsettled, open_root, read_layout, write_layout
+from fpfbench.store.files import Files, Folder, files_at
+from fpfbench.store.growth import Groups, positions
+from fpfbench.store.layout import plan_layout
 from fpfbench.store.provenance import provenance
+from fpfbench.study.outputs import Status
 from fpfbench.study.plan import Plan
+from fpfbench.study.sizing import Size
+from fpfbench.study.sweeps import Coordinates, Label
+
+_BLOCK_BYTES = 4096
 
 
-class Place(NamedTuple):
-    """A cell in a store: its group, and its position along each swept dimension."""
+@dataclass(frozen=True)
+class Target:
+    """A store as it will be once it has room for a plan. Nothing is written before `prepare`."""
 
-    group: str
-    position: tuple[int, ...]
+    files: Files
+    plan: Plan
+    wanted: Groups
+    union: Groups
+    statuses: dict[str, Array]
+    """What the store held when it was inspected, in the union's shape."""
+    is_ready: bool
+
+    @property
+    def chunk_trials(self) -> int:
+        return self.union[""].attrs["chunk_trials"]
+
+    def prepare(self) -> None:
+        if not self.is_ready:
+            root = self.union[""]
+            if "created" not in root.attrs:
+                root.attrs.update(provenance())
+            write_layout(self.files, list(self.union.values()))
+
+    def place(self, label: str | None, at: Coordinates) -> Place:
+        """Of a method's cell, or with no label, of what a problem's cells share."""
+        path = "" if label is None else self._paths[label]
+        index = self._positions[path]
+        return Place(path, tuple(index[dim][at[dim]] for dim in self.union[path].sweep_values))
+
+    def status(self, place: Place) -> Array:
+        """Of the plan's trials."""
+        return self.statuses[place.group][place.position][: self.plan.suite.trials]
+
+    @cached_property
+    def places(self) -> list[list[Place]]:
+        """For each of the plan's problems, of each of its cells."""
+        return [
+            [self.place(cell.label, at | cell.coordinates) for cell in self.plan.cells]
+            for at, _ in self.plan.problems
+        ]
+
+    @cached_property
+    def missing_trials(self) -> int:
+        """Summed over the plan's cells."""
+        return sum(int(is_missing(self.status(one)).sum()) for row in self.places for one in row)
+
+    @cached_property
+    def _paths(self) -> dict[str, str]:
+        return {group.attrs["label"]: path for path, group in self.wanted.items() if path}
+
+    @cached_property
+    def _positions(self) -> dict[str, dict[str, dict[Label, int]]]:
+        return {path: positions(group, self.union[path]) for path, group in self.wanted.items()}
+
+
+def is_missing(status: Array) -> Array:
+    return (status == Status.NOT_RUN) | (status == Status.ERROR)
+
+
+def inspect_store(files: Files, plan: Plan, chunk_trials: int) -> Target:
+    """Refuses a place that holds anything but this study. `chunk_trials` is for a new store."""
+    root = open_root(files)
+    stored = {group.path: group for group in read_layout(root)} if root is not None else {}
+    if stored:
+        chunk_trials = stored[""].attrs["chunk_trials"]
+    union = wanted = {group.path: group for group in plan_layout(plan, chunk_trials)}
+    held = {}
+    if root is not None:
+        held = {path: _read_status(root, path, files) for path in stored if path}
+        used = {path for path, status in held.items() if not is_missing(status).all()}
+        used |= {""} if used else set()
+        union = union_of(stored, wanted, used, defaults_in(plan), files.location)
+    statuses = {}
+    for path, group in union.items():
+        for array in (array for array in group.arrays if array.name == "status"):
+            statuses[path] = np.zeros(array.shape, np.uint8)
+            if path in held:
+                statuses[path][*map(slice, held[path].shape)] = held[path]
+    is_ready = _outline(stored) == _outline(union) and not is_unsettled(files)
+    return Target(files, plan, wanted, union, statuses, is_ready)
+
+
+def refuse_full_disk(target: Target, size: Size) -> None:
+    """The default of `limits.store_gb`. Only the trials that are missing need room."""
+    if target.plan.suite.limits.store_gb or not isinstance(target.files, Folder):
+        return
+    path = Path(target.files.location)
+    free = shutil.disk_usage(next(one for one in (path, *path.parents) if one.exists())).free
+    whole = size.store_bytes + size.store_files * _BLOCK_BYTES
+    if (needed := whole * target.missing_trials / size.trials) > free:
+        raise InputError(
+            f"the study needs up to {needed / 1e9:.3g} GB at {path}, where {free / 1e9:.3g} GB "
+            "are free; record less, use --out for another disk, or set the limit yourself with "
+            "--set limits.store_gb=…",
+            "limits.store_gb",
+        )
 
 
 def create_store(location: str, plan: Plan, chunk_trials: int) -> None:
-    root = zarr.create_group(location)
-    for layout in plan_layout(plan, chunk_trials):
-        group = root.create_group(layout.path) if layout.path else root
-        group.attrs.update(layout.attrs)
-        for name, values in layout.coordinates.items():
-            dtype = str if values.dtype.kind == "U" else values.dtype
-            group.create_array(name, shape=values.shape, dtype=dtype, dimension_names=[name])[:] = (
-                values
-            )
-        for array in layout.arrays:
-            group.create_array(
-                array.name,
-                shape=array.shape,
-                chunks=array.chunks,
-                dtype=array.dtype,
-                fill_value=array.fill_value,
-                dimension_names=array.dims,
-                attributes=array.attrs,
-            )
-    root.attrs.update({"format_version": FORMAT_VERSION, "suite": plan.resolved()} | provenance())
-    zarr.consolidate_metadata(location)
+    inspect_store(files_at(location), plan, chunk_trials).prepare()
 
 
 def write_rows(
     location: str, place: Place, trials: Sequence[int], values: Mapping[str, Array]
 ) -> None:
-    """Write each variable's rows at the first of `trials`, in the order given."""
-    for name, rows in values.items():
-        array = zarr.open_array(location, path=f"{place.group}/{name}".lstrip("/"), mode="r+")
-        rest = tuple(slice(size) for size in rows.shape[1:])
-        array.oindex[(*place.position, np.asarray(trials[: len(rows)]), *rest)] = rows
+    ChunkWriter(files_at(location)).write(place, trials, values)
+
+
+def _read_status(root: Any, path: str, files: Files) -> Array:
+    try:
+        return root[path]["status"][...]
+    except (KeyError, RuntimeError, ValueError) as error:
+        raise InputError(f"{files.location}: {path}/status is damaged: {error}") from None
+
+
+def _outline(groups: Groups) -> dict[str, Any]:
+    return {
+        path: (group.attrs, {array.name: array.shape for array in group.arrays})
+        for path, group in groups.items()
+    }

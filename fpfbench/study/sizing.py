@@ -11,6 +11,7 @@ from fpfbench.study.methods import particles_of
 from fpfbench.study.outputs import CURVE_POINTS, Output
 from fpfbench.study.plan import Plan
 from fpfbench.study.problems import FilterProblem, Problem
+from fpfbench.study.suite import Record
 
 # Rough costs in seconds. They only size tasks, and must not be measured at run time: the
 # split into batches depends on the suite alone.
@@ -37,6 +38,7 @@ class Size(NamedTuple):
     batch_bytes: float
     store_bytes: float
     """Before compression."""
+    store_files: int
 
 
 def particle_steps(problem: Problem, cell: Cell) -> int:
@@ -64,7 +66,18 @@ def measure(plan: Plan) -> Size:
         tasks=len(problems) * ceil(trials / batch),
         batch_bytes=batch * (memory + scores) + min(batch, recorded) * trajectories,
         store_bytes=len(problems) * (trials * scores + recorded * trajectories),
+        store_files=len(problems) * _chunk_files(plan, batch, recorded),
     )
+
+
+def chunk_rows(output: Output, record: Record, batch: int) -> int:
+    """Trials in one chunk of a variable: a divisor of `batch`, so that no chunk spans two."""
+    # One trial's particles, or densities over time, are large enough for a chunk.
+    if "particle" in output.dims or output.dims == ("time", "point"):
+        return 1
+    if _for_every_trial(output) or not record.trials:
+        return batch
+    return next(rows for rows in range(min(record.trials, batch), batch + 1) if batch % rows == 0)
 
 
 def refuse_oversized(plan: Plan, size: Size) -> None:
@@ -124,6 +137,27 @@ def _working_bytes(plan: Plan, problem: Problem) -> float:
     return block + noise + sum(method.memory(model, clock) for method in filters)
 
 
+def _for_every_trial(output: Output) -> bool:
+    return not output.dims or output.name.endswith("_path")
+
+
+def _chunk_files(plan: Plan, batch: int, recorded: int) -> int:
+    """Of one problem, at most: a chunk that holds only NaN is not written."""
+    trials, record = plan.suite.trials, plan.suite.record
+
+    def files(outputs: list[Output]) -> int:
+        return sum(
+            ceil((trials if _for_every_trial(one) else recorded) / chunk_rows(one, record, batch))
+            for one in outputs
+        )
+
+    statuses = ceil(trials / batch)
+    return files(plan.shared_outputs()) + sum(
+        len(method.variants) * (files(plan.method_outputs(method)) + statuses)
+        for method in plan.methods
+    )
+
+
 def _stored_bytes(plan: Plan) -> tuple[float, float]:
     """For one trial of one problem: what every trial keeps, and what only recorded trials add."""
     sizes = {"state": plan.state_dim, "point": CURVE_POINTS}
@@ -135,7 +169,7 @@ def _stored_bytes(plan: Plan) -> tuple[float, float]:
     def add(outputs: list[Output], particles: int) -> None:
         for output in outputs:
             numbers = prod((sizes | {"particle": particles})[dim] for dim in output.dims)
-            totals[not output.dims or output.name.endswith("_path")] += 8.0 * numbers
+            totals[_for_every_trial(output)] += 8.0 * numbers
 
     add(plan.shared_outputs(), 0)
     for method in plan.methods:

@@ -1,0 +1,128 @@
+"""`fpfbench check` and `fpfbench run`."""
+
+import signal
+import sys
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+from typer import Argument, Exit, Option
+
+from fpfbench.core.errors import InputError
+
+if TYPE_CHECKING:
+    from fpfbench.study.plan import Plan
+
+Suite = Annotated[str, Argument(metavar="SUITE", help="A suite file, or a bundled suite's name.")]
+Out = Annotated[
+    str | None,
+    Option(metavar="X.zarr", help="The store: a folder or URL. By default, NAME.zarr."),
+]
+Trials = Annotated[str | None, Option(metavar="N", help="Trials in each cell.")]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a key of the suite. May be repeated."),
+]
+Quick = Annotated[bool, Option("--quick", help="Use the suite's reduced size.")]
+
+
+def check(
+    suite: Suite,
+    out: Out = None,
+    trials: Trials = None,
+    sets: Settings = None,
+    quick: Quick = False,
+) -> None:
+    """Validate a suite and print its plan: cells, tasks and the size of the store."""
+    from fpfbench.runner.driver import store_location, survey
+    from fpfbench.study.sizing import measure
+
+    plan = _plan(suite, trials, sets, quick)
+    size, location = measure(plan), store_location(plan, out, quick)
+    rows = [(f"sweep {axis.key}", ", ".join(map(str, axis.labels))) for axis in plan.axes]
+    for method in plan.methods:
+        sweeps = [f"{axis.key} = {', '.join(map(str, axis.labels))}" for axis in method.axes]
+        rows.append((f"method {method.label}", "; ".join(sweeps) or "no sweep of its own"))
+    rows += [
+        ("metrics", ", ".join(metric.name or metric.kind for metric in plan.metrics)),
+        ("cells", f"{size.cells:,}"),
+        ("trials", f"{plan.suite.trials:,} in each cell, {size.trials:,} in all"),
+        ("work", f"{size.particle_steps:.2g} particle-steps"),
+        ("tasks", f"{size.tasks:,} of up to {size.batch:,} trials"),
+        ("memory", f"about {_bytes(size.batch_bytes)} for a task"),
+        ("store size", f"up to {_bytes(size.store_bytes)} in {size.store_files:,} chunk files"),
+    ]
+    try:
+        missing = survey(plan, size, location).missing_trials
+        rows.append(("store", f"{location}, {missing:,} trials to run"))
+    except InputError as error:
+        # A sound suite stays sound, whatever happens to lie at its default place.
+        if out is not None or error.key:
+            raise
+        rows.append(("store", f"`run` would refuse: {error}"))
+    print(plan.suite.title or plan.suite.name)
+    width = max(len(name) for name, _ in rows)
+    for name, text in rows:
+        print(f"  {name:<{width}}  {text}")
+
+
+def run(
+    suite: Suite,
+    out: Out = None,
+    trials: Trials = None,
+    sets: Settings = None,
+    quick: Quick = False,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Local worker processes. By default, one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A running Dask scheduler, or its file.")
+    ] = None,
+    cluster: Annotated[
+        str | None, Option(metavar="PROFILE", help="Start SLURM, PBS or SSH workers from a file.")
+    ] = None,
+    wait: Annotated[
+        float | None, Option(metavar="SECONDS", help="Give up after so long without any worker.")
+    ] = None,
+) -> None:
+    """Run a suite, then print its table. The same command again resumes or grows the store."""
+    # A batch system or `timeout` asks with SIGTERM; the jobs and the claim must still be released.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        from fpfbench.runner.clusters import choose_venue
+        from fpfbench.runner.driver import run_plan, store_location
+        from fpfbench.runner.errors import RunError
+        from fpfbench.runner.progress import choose_display
+
+        venue = choose_venue(workers, scheduler, cluster, wait=wait)
+        plan = _plan(suite, trials, sets, quick)
+        location = store_location(plan, out, quick)
+        try:
+            outcome = run_plan(plan, location, venue, choose_display(True))
+        except RunError as error:
+            _fail(str(error))
+        pass
+    except KeyboardInterrupt:
+        _fail("interrupted. Finished batches are kept; run the same command again to resume")
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    if outcome.failure:
+        _fail(outcome.failure)
+
+
+def _plan(suite: str, trials: str | None, sets: list[str] | None, quick: bool) -> "Plan":
+    from fpfbench.api import checked_plan
+    from fpfbench.study.keys import parse_assignment
+
+    assignments = [*(sets or []), *([] if trials is None else [f"trials={trials}"])]
+    return checked_plan(suite, None, quick, dict(map(parse_assignment, assignments)))
+
+
+def _fail(message: str) -> NoReturn:
+    print(f"fpfbench: {message}", file=sys.stderr)
+    raise Exit(1)
+
+
+def _bytes(count: float) -> str:
+    for unit in ("kB", "MB", "GB"):
+        if (count := count / 1000) < 999.5:
+            return f"{count:.3g} {unit}"
+    return f"{count / 1000:.3g} TB"

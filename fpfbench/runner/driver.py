@@ -1,0 +1,129 @@
+"""One run of a plan: claim the store, make room, and have a cluster compute what is missing."""
+
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice
+from os import PathLike
+from typing import NamedTuple
+
+import psutil
+
+from fpfbench.core.errors import InputError
+from fpfbench.runner.clusters import Venue, connected
+from fpfbench.runner.errors import RunError
+from fpfbench.runner.ledger import Ledger
+from fpfbench.runner.progress import Display
+from fpfbench.runner.remote import terms_for
+from fpfbench.runner.tasks import Backlog, Pickles
+from fpfbench.runner.work import Destination
+from fpfbench.store.claim import claimed
+from fpfbench.store.documents import record_run
+from fpfbench.store.files import Files, files_at
+from fpfbench.store.provenance import provenance
+from fpfbench.store.writing import Target, inspect_store, refuse_full_disk
+from fpfbench.study.plan import Plan
+from fpfbench.study.sizing import Size, measure
+
+_WORKER_BYTES = 200e6
+
+
+class Outcome(NamedTuple):
+    location: str
+    failure: str | None = None
+    """A message, if some batches failed."""
+
+
+def store_location(plan: Plan, out: str | PathLike[str] | None, quick: bool) -> str:
+    if out is None:
+        name = re.sub(r"[/\\:\x00-\x1f]", "_", plan.suite.name) or "study"
+        return f"{name}{'-quick' * quick}.zarr"
+    if not str(out) or str(out).lower().endswith(".zip"):
+        raise InputError(f"expected a folder or URL such as x.zarr, got {str(out)!r}", "--out")
+    return str(out)
+
+
+def survey(plan: Plan, size: Size, location: str) -> Target:
+    """What the store lacks. Refuses what `run_plan` would, and writes nothing."""
+    files = files_at(location)
+    with _reaching(files):
+        target = inspect_store(files, plan, size.batch)
+        refuse_full_disk(target, size)
+    return target
+
+
+def run_plan(plan: Plan, location: str, venue: Venue, display: Display) -> Outcome:
+    size = measure(plan)
+    target, pickles = survey(plan, size, location), Pickles(plan)
+    files = target.files
+    with ExitStack() as stack:
+        if target.missing_trials or not target.is_ready:
+            with _reaching(files):
+                run = stack.enter_context(claimed(files, display.say))
+                # Another run may have written between the survey and the claim.
+                target = inspect_store(files, plan, size.batch)
+                target.prepare()
+        if not target.missing_trials:
+            display.say(f"{location} already holds all {size.trials:,} trials.")
+            return Outcome(files.location)
+        held = size.trials - target.missing_trials
+        display.say(
+            f"Running {target.missing_trials:,} trials over {size.cells:,} "
+            f"cell{'s' * (size.cells > 1)} into {location}"
+            + (f", which already holds {held:,}." if held else ".")
+        )
+        ledger = _compute(target, Backlog(target, pickles, size.batch), size, run, venue, display)
+    if not ledger.batches:
+        return Outcome(files.location)
+    first = ledger.failures[0]
+    return Outcome(
+        files.location,
+        f"{ledger.batches:,} batch{'es' * (ledger.batches > 1)} failed, the first in "
+        f"{first.cell}: {first.cause}\nThe rest is stored. `fpfbench status {location}` "
+        "shows the tracebacks, and the next run tries these batches again.",
+    )
+
+
+def _compute(
+    target: Target, backlog: Backlog, size: Size, run: str, venue: Venue, display: Display
+) -> Ledger:
+    files = target.files
+    ledger = Ledger(target, Destination(files.location, run), display)
+    fitting = int(psutil.virtual_memory().available // (size.batch_bytes + _WORKER_BYTES))
+    useful = sum(1 for _ in islice(backlog, min(max(fitting, 1), psutil.cpu_count() or 1)))
+    with connected(venue, useful) as connection:
+        from fpfbench.runner.dispatch import Dispatcher
+
+        terms = terms_for(files.location, run, same_files=connection.kind == "local")
+        dispatcher = Dispatcher(connection, terms, venue.wait, display)
+        record = {"id": run, "cluster": connection.kind, "missing_trials": target.missing_trials}
+        record |= provenance() | {"workers": dispatcher.environments}
+        dispatcher.check_workers()
+        ended = False
+        try:
+            # Before any result, so that a killed run leaves none without its provenance.
+            record_run(files, record)
+            with display.showing():
+                dispatcher.run(backlog, backlog.work, ledger.note, ledger.lost)
+            ended = True
+        except OSError as error:
+            raise RunError(f"cannot write {files.location}: {error.strerror or error}") from None
+        finally:
+            with suppress(OSError, RunError):
+                Destination(files.location, run).require_claim()
+                ledger.save(retried=ended)
+                record_run(files, record | {"ended": ended})
+    return ledger
+
+
+@contextmanager
+def _reaching(files: Files) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        # Object stores report missing credentials and the like with exceptions of their own.
+        foreign = type(error).__module__.startswith(("botocore", "aiohttp", "gcsfs", "azure"))
+        if not (foreign or isinstance(error, OSError)):
+            raise
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot use {files.location} as a store: {reason}") from None
