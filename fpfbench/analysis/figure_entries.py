@@ -143,7 +143,9 @@ class OfOneTrial(FigureEntry):
 
     def check(self, outline: Outline) -> None:
         super().check(outline)
-        kept = min(len(outline.root.coordinates["trial"]), outline.suite["record"]["trials"] or 1e99)
+        kept = min(
+            len(outline.root.coordinates["trial"]), outline.suite["record"]["trials"] or 1e99
+        )
         if self.trial >= kept:
             raise Absent(f"only the first {kept} trials are recorded, counting from 0", "trial")
         size = len(outline.root.coordinates.get("state", ()))
@@ -160,8 +162,8 @@ class PathsFigure(OfOneTrial):
 
     show: Annotated[
         list[Literal["mean", "variance", "error"]], BeforeValidator(as_list), Field(min_length=1)
-    ] = ["mean"]
-    states: States = [0]
+    ] = Field(["mean"])
+    states: States = Field([0])
     band: bool = False
 
 
@@ -210,7 +212,7 @@ class HarmonicsFigure(OfOneTrial):
     kind: ClassVar[str] = "harmonics"
     needs: ClassVar[tuple[str, ...]] = ("particle_states", "particle_weights")
 
-    orders: Annotated[list[Count], BeforeValidator(as_list), Field(min_length=1)] = [1, 2]
+    orders: Annotated[list[Count], BeforeValidator(as_list), Field(min_length=1)] = Field([1, 2])
     state: Whole = 0
 
 

@@ -12,7 +12,6 @@ Selection = str | Iterable[str] | None
 Filter = Mapping[str, Any] | None
 
 
-
 def table(
     store: Source, *, metrics: Selection = None, methods: Selection = None, where: Filter = None
 ) -> pd.DataFrame:

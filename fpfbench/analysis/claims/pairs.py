@@ -41,7 +41,9 @@ class PairClaim(ScoreClaim):
         kept = {n: v for n, v in self.where.items() if _dimension(outline, n) not in moved}
         return [
             other
-            for other in versus_cells(outline, self.versus or [cell.method], kept | self.versus_where)
+            for other in versus_cells(
+                outline, self.versus or [cell.method], kept | self.versus_where
+            )
             if other is not cell
             and all(other.at.get(n, v) == v for n, v in cell.at.items() if n not in unpaired)
         ]

@@ -1,0 +1,42 @@
+"""What the figures of a single trial share."""
+
+import numpy as np
+
+from fpfbench.analysis.outline import Cell
+from fpfbench.core.arrays import Array
+from fpfbench.models import MODELS
+from fpfbench.report.figures.canvas import Canvas
+from fpfbench.study.outputs import Status
+
+_FATES = {
+    Status.NOT_RUN: "was not run",
+    Status.DIVERGED: "diverged",
+    Status.ERROR: "ended in an error",
+    Status.NO_REFERENCE: "had no reference",
+}
+
+
+def on_circle(cell: Cell) -> bool:
+    """Only built-in models are looked up: a store's text never causes an import."""
+    model = MODELS.kinds.get(cell.parameters.get("model.kind", ""))
+    return model is not None and model.space.periodic
+
+
+def broken_at_wraps(angles: Array) -> Array:
+    """Without the steps that cross the cut, which would be drawn right across the panel."""
+    jumps = np.abs(np.diff(angles, axis=0, prepend=angles[:1])) > np.pi
+    return np.where(jumps, np.nan, angles)
+
+
+def one_per_problem(canvas: Canvas, cells: list[Cell]) -> list[Cell]:
+    dimensions = canvas.results.problem_dimensions
+    return list({tuple(cell.at[name] for name in dimensions): cell for cell in cells}.values())
+
+
+def trial_note(canvas: Canvas, trial: int) -> str:
+    fates = {
+        f" In it, {canvas.label(cell)} {_FATES[Status(status)]}.": None
+        for cell in canvas.cells
+        if (status := canvas.results.status(cell)[trial]) != Status.DONE
+    }
+    return f"Trial {trial}." + "".join(fates)

@@ -1,0 +1,159 @@
+"""Scores in a paper's shape: methods down, the main sweep across."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, get_args
+
+from fpfbench.analysis.figure_entries import main_dimension
+from fpfbench.analysis.intervals import ALPHA
+from fpfbench.analysis.outline import Cell, Score, cell_name, curves, is_number, point_name, shown
+from fpfbench.analysis.results import Results, Source, listed, load
+from fpfbench.analysis.samples import Statistic, beats
+from fpfbench.analysis.summary import Filter, Selection, chosen_scores, reference_note, table
+from fpfbench.core.errors import InputError, unknown
+from fpfbench.report.grids import Best, Grid, Sheet, as_csv, as_markdown, as_text
+from fpfbench.report.latex import as_latex
+from fpfbench.report.numbers import with_uncertainty
+
+Format = Literal["text", "csv", "markdown", "latex"]
+
+_ANY = "any"
+"""The column of a method to which the parameter across the table does not apply."""
+
+
+def format_table(
+    store: Source,
+    format: Format = "text",
+    *,
+    metrics: Selection = None,
+    methods: Selection = None,
+    where: Filter = None,
+    columns: str | None = None,
+    statistic: Statistic = "mean",
+    standalone: bool = False,
+) -> str:
+    """What `fpfbench table` prints."""
+    for what, given, choices in (("format", format, Format), ("statistic", statistic, Statistic)):
+        if given not in get_args(choices):
+            raise InputError(unknown(what, given, get_args(choices)))
+    results = load(store)
+    if format == "csv":
+        return as_csv(table(results, metrics=metrics, methods=methods, where=where))
+    cells = results.select(listed(methods), where)
+    across = results.dimension(columns, "columns") if columns else None
+    mark = "*" if format == "text" else "Bold"
+    sheet = score_sheet(results, cells, chosen_scores(results, metrics), across, statistic, mark)
+    return render(sheet, format, standalone)
+
+
+def render(sheet: Sheet, format: Format, standalone: bool = False) -> str:
+    if format == "latex":
+        return as_latex(sheet, standalone)
+    return as_markdown(sheet) if format == "markdown" else as_text(sheet)
+
+
+def score_sheet(
+    results: Results,
+    cells: list[Cell],
+    scores: Sequence[Score],
+    across: str | None = None,
+    statistic: Statistic = "mean",
+    mark: str = "Bold",
+    collapses: bool = True,
+) -> Sheet:
+    layout = _Layout(results, cells, across or main_dimension(cells))
+    entries = {s.name: _entries(results, layout, s, statistic) for s in scores}
+    titles = {score.name: f"{score.name}: {score.description.rstrip('.')}" for score in scores}
+    counts = results.counts(*cells)
+    if counts.collapsed and collapses:
+        entries["collapsed"] = {cell: str(results.counts(cell).collapsed) for cell in cells}
+        titles["collapsed"] = "collapsed: Trials in which the effective sample size fell below 2"
+    if layout.across:
+        grids = [layout.by_sweep(titles[name], entries[name]) for name in entries]
+        notes = []
+    else:
+        grids, notes = [layout.by_score(entries)], [f"{title}." for title in titles.values()]
+    notes += [f"{statistic.capitalize()}s of {results.trials:,} trials, with 95% intervals."]
+    notes += [reference_note(cells)]
+    if any(isinstance(entry, Best) for column in entries.values() for entry in column.values()):
+        notes.append(f"{mark}: significantly the best for its problem and column (paired trials).")
+    if counts.diverged:
+        fate = "ranked as the worst" if statistic == "median" else "left out of the mean"
+        notes.append(f"†k: k trials diverged, and are {fate}.")
+    if counts.errors or counts.no_reference or counts.not_run:
+        notes.append("‡k: k trials were not run, ended in an error or had no reference.")
+    if counts.shortfall():
+        notes.append(f"Of {counts.total:,} trials in all, {counts.shortfall()}.")
+    if counts.collapsed and not collapses:
+        notes.append(f"The weights collapsed in {counts.collapsed:,} of {counts.total:,} trials.")
+    if partial := partial_note(results, cells):
+        notes.insert(0, partial)
+    return Sheet(results.title + " (partial)" * bool(partial), grids, notes)
+
+
+def partial_note(results: Results, cells: Sequence[Cell]) -> str:
+    counts = results.counts(*cells)
+    if not (missing := counts.not_run + counts.errors):
+        return ""
+    return f"Partial results: {missing:,} of {counts.total:,} trials are unfinished."
+
+
+class _Layout:
+    """Rows are grouped by problem. The cells of one problem and column are rivals."""
+
+    def __init__(self, results: Results, cells: list[Cell], across: str | None) -> None:
+        self.across = across
+        self.outer = [name for name in results.problem_dimensions if name != across]
+        self.blocks: dict[tuple, list[list[Cell]]] = {}
+        for row in curves(cells, across):
+            self.blocks.setdefault(tuple(row[0].at[name] for name in self.outer), []).append(row)
+        self.column: dict[Cell, Any] = {}
+        for cell in cells:
+            value = results.value(cell, across) if across else None
+            self.column[cell] = _ANY if value is None else value
+
+    def rivals(self) -> list[list[Cell]]:
+        groups: dict[tuple, list[Cell]] = {}
+        for problem, rows in self.blocks.items():
+            for cell in (cell for row in rows for cell in row):
+                groups.setdefault((problem, self.column[cell]), []).append(cell)
+        return list(groups.values())
+
+    def by_sweep(self, title: str, entries: dict[Cell, str]) -> Grid:
+        values = list(dict.fromkeys(self.column.values()))
+        values = sorted(filter(is_number, values)) + [v for v in values if not is_number(v)]
+        header = [point_name({str(self.across): values[0]}), *map(shown, values[1:])]
+
+        def row(cells: list[Cell]) -> list[str]:
+            placed = {self.column[cell]: entries[cell] for cell in cells}
+            return [placed.get(value, "") for value in values]
+
+        return self._grid(title, header, row)
+
+    def by_score(self, entries: dict[str, dict[Cell, str]]) -> Grid:
+        return self._grid("", list(entries), lambda row: [e[row[0]] for e in entries.values()])
+
+    def _grid(self, title: str, header: list[str], row: Callable[[list[Cell]], list[str]]) -> Grid:
+        hidden = [*self.outer, self.across or ""]
+        blocks = [
+            [[*map(shown, problem), cell_name(cells[0], hidden), *row(cells)] for cells in rows]
+            for problem, rows in self.blocks.items()
+        ]
+        return Grid(title, [*self.outer, "method", *header], blocks, len(self.outer) + 1)
+
+
+def _entries(
+    results: Results, layout: _Layout, score: Score, statistic: Statistic
+) -> dict[Cell, str]:
+    entries: dict[Cell, str] = {}
+    for rivals in layout.rivals():
+        samples = [results.sample(cell, score) for cell in rivals]
+        alpha = ALPHA / max(len(rivals) - 1, 1)
+        for cell, sample in zip(rivals, samples, strict=True):
+            counts = results.counts(cell)
+            other = counts.total - counts.done - counts.diverged
+            text = with_uncertainty(sample.summary(statistic))
+            text += f" †{counts.diverged}" * bool(counts.diverged) + f" ‡{other}" * bool(other)
+            others = [one for one in samples if one is not sample]
+            best = statistic == "mean" and others and all(beats(sample, o, alpha) for o in others)
+            entries[cell] = Best(text) if best else text
+    return entries
