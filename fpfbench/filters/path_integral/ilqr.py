@@ -6,7 +6,6 @@ always competes, and a trial in which it wins, or whose solve is not finite, get
 """
 
 from functools import partial
-from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,11 @@ from fpfbench.filters.base import Setting
 from fpfbench.filters.path_integral.control import Controller, Span, Start
 from fpfbench.filters.path_integral.paths import Policy
 from fpfbench.filters.path_integral.riccati import noise_posterior, step_back
+from fpfbench.filters.path_integral.tangents import (
+    extended_kalman_path,
+    observation_tangent,
+    step_tangent,
+)
 from fpfbench.models.matrices import square_root
 
 LARGEST_SHIFT = 4.0
@@ -72,7 +76,7 @@ class ILQR(Controller):
         if not span.steps or not self.model.noise_dim:
             return {}
         centre = self.model.space.mean(x, weights)[:, None]
-        nominal = self._at_rest(centre)
+        nominal = _Nominal(centre, self._idle(0))
         if self._last is not None:
             first, last = self._last
             if (passed := span.steps.start - first) < last.shifts.shape[1]:
@@ -85,20 +89,26 @@ class ILQR(Controller):
 
     @np.errstate(all="ignore")
     def steer_from_prior(self, span: Span) -> tuple[Policy, Start]:
-        """X₀ is optimised with the controls, under a Gaussian with the prior's moments."""
-        prior, rows = self.model.prior, np.arange(self.trials)
+        """X₀ is optimised with the controls, under a Gaussian with the prior's moments.
+
+        The first path is the extended Kalman filter's. An uncontrolled one strays so far over a
+        long run that the iterations would end in a poor local minimum.
+        """
+        prior, space, rows = self.model.prior, self.model.space, np.arange(self.trials)
         root, identity = square_root(prior.covariance), np.eye(self.model.state_dim)
         z = np.zeros((self.trials, 1, len(root)))
-        nominal = self._extended(self._at_rest(z + prior.mean), span)
+        filtered = extended_kalman_path(self.model, span, self.clock.step, self.trials)
+        nominal = _Nominal(filtered, self._idle(len(span.steps)))
         kept: list[Array] = []
         cost, active = np.full(self.trials, np.inf), np.ones(self.trials, bool)
         for _ in range(_MOST_ITERATIONS):
             linear = self._linearise(span, nominal)
             precision, feedforward = noise_posterior(linear.curvature, root)
-            target = (linear.pull + z @ root.T @ linear.curvature) @ feedforward.mT
+            offset = space.difference(nominal.states[:, :1], prior.mean)
+            target = (linear.pull + offset @ linear.curvature) @ feedforward.mT
             tried = z + _LENGTHS * (target - z)
             tried[:, -1] = 0.0
-            starts = self.model.space.wrap(prior.mean + tried @ root.T)
+            starts = space.wrap(prior.mean + tried @ root.T)
             best = self._search(span, nominal, linear, starts, 0.5 * np.vecdot(tried, tried))
             nominal, z = _Nominal(best.states, best.shifts), tried[rows, best.choice, None]
             found = [z, _where(best.controlled & finite_trials(precision), precision, identity)]
@@ -111,8 +121,8 @@ class ILQR(Controller):
                 break
         return self._policy(span, _Solution(*kept[2:])), Start(*kept[:2])
 
-    def _at_rest(self, x: Array) -> _Nominal:
-        return _Nominal(x, np.zeros((self.trials, 0, self.model.noise_dim)))
+    def _idle(self, steps: int) -> Array:
+        return np.zeros((self.trials, steps, self.model.noise_dim))
 
     def _extended(self, nominal: _Nominal, span: Span) -> _Nominal:
         """The path carried on without control to the end of the span."""
@@ -121,8 +131,7 @@ class ILQR(Controller):
         x, states = nominal.states[:, -1:], [nominal.states]
         for step in missing:
             states.append(x := model.space.wrap(model.drift_step(x, step * dt, dt)))
-        idle = np.zeros((self.trials, len(missing), model.noise_dim))
-        return _Nominal(np.hstack(states), np.hstack([nominal.shifts, idle]))
+        return _Nominal(np.hstack(states), np.hstack([nominal.shifts, self._idle(len(missing))]))
 
     def _linearise(self, span: Span, nominal: _Nominal) -> _Linearised:
         model, dt, size = self.model, self.clock.step, self.model.state_dim
@@ -131,17 +140,17 @@ class ILQR(Controller):
         for at in range(len(span.steps), -1, -1):
             step, x = span.steps.start + at, nominal.states[:, at, None].copy()
             if step in span.steps:
-                transition = _by_trial(model.drift_step_jacobian(x, step * dt, dt))
-                channel = sqrt(dt) * _by_trial(model.diffusion_at(x, step * dt))
-                # Dropping the nominal shift would leave the path by −Gv̄.
-                pull += nominal.shifts[:, at, None] @ channel.mT @ curvature
+                moved, transition, channel = step_tangent(model, x, step, dt)
+                # With no shift the path would miss the next nominal state by this gap.
+                gap = model.space.difference(moved, nominal.states[:, at + 1, None])
+                pull -= gap @ curvature
                 stage = step_back(curvature, transition, channel)
                 shifts[:, at, None], gains[:, at] = pull @ stage.feedforward.mT, stage.gain
                 curvature, pull = stage.curvature, pull @ stage.closed_loop
-            if (seen := span.seen.get(step)) is not None:
-                sensor = model.whiten.matrix @ _by_trial(model.observation_jacobian(x, seen.time))
-                curvature = curvature + seen.exposure * (sensor.mT @ sensor)
-                pull += (seen.increment - seen.exposure * seen.h(x)) @ sensor
+            if step in span.seen:
+                residual, sensor = observation_tangent(span.seen[step], x)
+                curvature = curvature + sensor.mT @ sensor
+                pull += residual @ sensor
         return _Linearised(shifts, gains, curvature, pull)
 
     def _search(
@@ -166,7 +175,8 @@ class ILQR(Controller):
                 x = model.advance(x, step * dt, dt, shift)
         total[~np.isfinite(total)] = np.inf
         rows, cheapest = np.arange(self.trials), total.min(axis=1)
-        choice = np.where(np.isfinite(cheapest), total.argmin(axis=1), len(_LENGTHS) - 1)
+        # A tie goes to no control: it would leave the gains untested.
+        choice = np.where(cheapest < total[:, -1], total.argmin(axis=1), len(_LENGTHS) - 1)
         chosen = states[rows, :, choice], shifts[rows, :, choice]
         return _Solution(*chosen, linear.gains, cheapest, choice)
 
@@ -182,11 +192,6 @@ class ILQR(Controller):
         shift = apply_to_rows(gain, self.model.space.difference(about, x))
         shift += offset
         return shift.clip(-LARGEST_SHIFT, LARGEST_SHIFT, out=shift)
-
-
-def _by_trial(matrices: Array) -> Array:
-    """A model's matrices at one state a trial, without the particle axis if they have one."""
-    return np.ascontiguousarray(matrices if matrices.ndim == 2 else matrices[..., 0, :, :])
 
 
 def _where(trials: Array, chosen: Array, otherwise: Array | float) -> Array:
