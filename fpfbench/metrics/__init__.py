@@ -1,5 +1,6 @@
 """Scores of an estimate against the truth or a reference."""
 
+from fpfbench.metrics import adapter as adapter
 from fpfbench.metrics.base import METRICS, Divergence, FilterMetric, Frame, GainMetric
 from fpfbench.metrics.calibration import Coverage, Crps
 from fpfbench.metrics.gain import GainError, WrongSign

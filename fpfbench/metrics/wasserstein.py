@@ -4,7 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from fpfbench.core.arrays import Array
+from fpfbench.core.arrays import CACHE_NUMBERS, Array
+from fpfbench.densities import Tabulated
 from fpfbench.metrics.base import FilterMetric, Frame
 from fpfbench.metrics.distribution import Histogram, in_order, require_scalar
 from fpfbench.models import Model
@@ -31,15 +32,26 @@ class Wasserstein(FilterMetric):
     def evaluate(self, frame: Frame) -> Array:
         cloud, density = frame.cloud, frame.reference_density
         assert cloud is not None and density is not None
-        reference = Histogram(density)
-        inner, weights = in_order(reference.position(cloud.particles[..., 0]), cloud.weights)
-        low, high = np.minimum(inner[:, :1], 0), np.maximum(inner[:, -1:], reference.size)
-        knots = np.concatenate([low, inner, high], axis=1)
-        levels = np.zeros((*weights.shape[:-1], weights.shape[-1] + 1))
-        np.cumsum(weights, axis=-1, out=levels[..., 1:])
-        if frame.space.periodic:
-            levels = levels - _best_shift(reference, inner, weights)
-        return _area_between(reference, knots, levels) * density.spacing
+        x, weights = cloud.particles[..., 0], cloud.weights
+        distances = np.empty(len(x))
+        count = max(CACHE_NUMBERS // (x.shape[1] + density.values.shape[1]), 1)
+        for first in range(0, len(x), count):
+            rows = slice(first, first + count)
+            some = None if weights is None else weights[rows]
+            distances[rows] = _distance(x[rows], some, density.select(rows))
+        return distances
+
+
+def _distance(x: Array, weights: Array | None, density: Tabulated) -> Array:
+    reference = Histogram(density)
+    inner, weights = in_order(reference.position(x), weights)
+    low, high = np.minimum(inner[:, :1], 0), np.maximum(inner[:, -1:], reference.size)
+    knots = np.concatenate([low, inner, high], axis=1)
+    levels = np.zeros((*weights.shape[:-1], weights.shape[-1] + 1))
+    np.cumsum(weights, axis=-1, out=levels[..., 1:])
+    if density.space.periodic:
+        levels = levels - _best_shift(reference, inner, weights)
+    return _area_between(reference, knots, levels) * density.spacing
 
 
 def _best_shift(reference: Histogram, positions: Array, weights: Array) -> Array:
@@ -51,7 +63,7 @@ def _best_shift(reference: Histogram, positions: Array, weights: Array) -> Array
     cell += (within > probes.take(column)) & (column < reference.size)
     edges = reference.at_edges
     masses = np.bincount(cell.ravel(), np.broadcast_to(weights, cell.shape).ravel(), edges.size)
-    gaps = np.cumsum(masses.reshape(edges.shape)[:, :-1], axis=1)
+    gaps = np.cumsum(masses.reshape(edges.shape)[:, :-1], axis=1, dtype=float)
     gaps -= edges[:, :-1] + probes[:-1] * np.diff(edges)
     middle = reference.size // 2
     gaps.partition(middle)

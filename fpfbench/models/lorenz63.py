@@ -34,7 +34,8 @@ class Lorenz63(RungeKuttaModel):
 
     def drift_jacobian(self, x: Array, t: float) -> Array:
         jacobian = np.empty((*x.shape, 3))
-        jacobian[:] = [[-self.sigma, self.sigma, 0], [0, -1, 0], [0, 0, -self.beta]]
+        jacobian[:] = np.diag([-self.sigma, -1, -self.beta])
+        jacobian[..., 0, 1] = self.sigma
         jacobian[..., 1, 0] = self.rho - x[..., 2]
         jacobian[..., 1, 2] = -x[..., 0]
         jacobian[..., 2, 0] = x[..., 1]
