@@ -246,7 +246,7 @@ def main_dimension(cells: list[Cell], taken: list[str] | None = None) -> str | N
 
 def default_figures(outline: Outline) -> list[FigureEntry]:
     figures: list[FigureEntry] = [
-        ScoreFigure(name=f"score-{number}" if number > 1 else "score", score=name)
+        ScoreFigure(name=f"score-{number}" if number > 1 else "score", score=[name])
         for number, name in enumerate(outline.metrics, 1)
     ]
     figures.append(CostFigure())

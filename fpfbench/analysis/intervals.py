@@ -8,6 +8,8 @@ from scipy import special
 from fpfbench.core.arrays import Array
 
 ALPHA = 0.05
+_SKEWNESS_ALLOWANCE = 1.5
+"""A sample that misses the long tail, and so has too low a mean, also looks less skewed."""
 
 
 class Interval(NamedTuple):
@@ -27,9 +29,9 @@ def student_quantile(count: Any, alpha: float) -> Any:
 def mean_band(values: Array, alpha: float = ALPHA) -> tuple[Array, Array, Array]:
     """The mean along the first axis, NaN left out, and its limits, corrected for skewness.
 
-    With T = (x̄ − μ)/s and sample skewness γ, g(T) = T + γT²/3 + γ²T³/27 + γ/6n is free of
-    skewness to first order and increasing (Hall's transformation). Inverting g at Student's
-    quantiles gives limits that reach further on the side of the long tail.
+    With T = (x̄ − μ)/s and skewness γ, g(T) = T + γT²/3 + γ²T³/27 + γ/6n is free of skewness to
+    first order (Hall's transformation). Its inverse is taken as a cubic series, which unlike the
+    exact one has no jump, and neither limit comes nearer than Student's.
     """
     known = ~np.isnan(values)
     count = known.sum(axis=0)
@@ -39,15 +41,15 @@ def mean_band(values: Array, alpha: float = ALPHA) -> tuple[Array, Array, Array]
         scale = np.abs(centred).max(axis=0, initial=0)
         unit = centred / np.where(scale > 0, scale, 1)
         second, third = (unit**2).sum(axis=0) / count, (unit**3).sum(axis=0) / count
-        skewness = np.where(second > 0, third / second**1.5, 0)
+        skewness = _SKEWNESS_ALLOWANCE * np.where(second > 0, third / second**1.5, 0)
         spread = scale * np.sqrt(second * count / (count - 1))
         reach = student_quantile(count, alpha) / np.sqrt(count)
         limits = []
         for quantile in (reach, -reach):
             shifted = quantile - skewness / (6 * count)
-            root = np.cbrt(1 + skewness * shifted)
-            # Equal to 3(root − 1)/γ, which cancels as γ → 0.
-            limits.append(mean - spread * 3 * shifted / (root**2 + root + 1))
+            bend = skewness * shifted
+            stretch = shifted * (1 - bend / 3 + 5 * bend**2 / 27) / quantile
+            limits.append(mean - spread * quantile * np.maximum(stretch, 1))
     low = np.where((values < 0).any(axis=0), limits[0], np.maximum(limits[0], 0))
     return mean, low, limits[1]
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from fpfbench.analysis.outline import Cell, Group, Outline, Score, cell_name
+from fpfbench.analysis.outline import Absent, Cell, Group, Outline, Score, cell_name
 from fpfbench.analysis.samples import Sample
 from fpfbench.core.arrays import Array
+from fpfbench.store.export import Slice, was_kept
 from fpfbench.store.reading import damaged, open_store, reading
 from fpfbench.study.keys import Table
 from fpfbench.study.outputs import Status
@@ -60,8 +61,8 @@ class Results(Outline):
         self.name: str = suite["name"]
         self.title: str = suite["title"] or self.name
         self.trials: int = tree.sizes["trial"]
-        self.slices_read: list[tuple[str, str, dict[str, Any]]] = []
-        """The group, variable and index of every trajectory read, which an export must keep."""
+        self.slices_read: list[Slice] = []
+        """Every trajectory read, which an export must keep."""
         self._loaded: dict[tuple[str, str], xr.Variable] = {}
 
     def status(self, cell: Cell) -> Array:
@@ -89,7 +90,7 @@ class Results(Outline):
         return Sample(np.where(counted, values, np.nan), status, score)
 
     def times(self, cell: Cell) -> Array:
-        return self.nodes[cell.method]["time"].values
+        return self.nodes[cell.method].coords["time"].values
 
     def holds(self, cell: Cell, variable: str) -> bool:
         return variable in self.groups[cell.method].variables or variable in self.root.variables
@@ -99,7 +100,9 @@ class Results(Outline):
         node = self.tree if variable in self.root.variables else self.nodes[cell.method]
         stored = node.variables[variable]
         chosen = {name: at for name, at in (cell.index | index).items() if name in stored.dims}
-        self.slices_read.append((node.path.strip("/"), variable, chosen))
+        self.slices_read.append(Slice(node.path.strip("/"), variable, chosen))
+        if not was_kept(stored, chosen):
+            raise Absent(f"this export left out the {variable} that it needs; export it again")
         with reading(self.location):
             return np.asarray(stored.isel(chosen).values, float)
 
@@ -113,7 +116,7 @@ class Results(Outline):
                 with reading(self.location):
                     self._loaded[cell.method, name] = xr.Variable(stored.dims, stored.values)
         loaded = self._loaded[cell.method, variable]
-        return loaded.data[tuple(cell.index.get(name, slice(None)) for name in loaded.dims)]
+        return loaded.data[tuple(cell.index.get(str(name), slice(None)) for name in loaded.dims)]
 
 
 Source = str | PathLike[str] | xr.DataTree | Results
@@ -143,6 +146,6 @@ def _presentation(suite: SuiteSource) -> Table:
 
 
 def _group(node: xr.DataTree) -> Group:
-    coordinates = {str(name): node[name].values.tolist() for name in node.coords}
+    coordinates = {str(name): axis.values.tolist() for name, axis in node.coords.items()}
     variables = {str(name): variable.attrs for name, variable in node.variables.items()}
     return Group({str(key): value for key, value in node.attrs.items()}, coordinates, variables)

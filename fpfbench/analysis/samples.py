@@ -150,10 +150,10 @@ def order(first: Sample, second: Sample, alpha: float = ALPHA, scale: float = 1)
         measure, interval, level = "difference", difference(first, second, alpha, scale), 0
     if first.score.scores_diverged:
         gaps = first.values - second.values
-        if sign_test(np.count_nonzero(gaps > 0), np.count_nonzero(gaps < 0)) >= alpha:
+        if sign_test(int((gaps > 0).sum()), int((gaps < 0).sum())) >= alpha:
             return Ordering(0, measure, interval)
     alone = [
-        np.count_nonzero(one.dropped & (one.status == Status.DIVERGED) & other.counted)
+        int((one.dropped & (one.status == Status.DIVERGED) & other.counted).sum())
         for one, other in ((first, second), (second, first))
     ]
     if (worse := _WORSE[first.score.better]) and sign_test(*alone) < alpha:

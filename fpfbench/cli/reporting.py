@@ -1,9 +1,11 @@
 """The commands that read stores."""
 
+import sys
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option, Typer
 
 from fpfbench.core.errors import InputError
 
@@ -32,6 +34,10 @@ Methods = Annotated[
 Where = Annotated[
     list[str] | None,
     Option(metavar="KEY=VALUE", help="Only this value of a sweep, or this [list]; repeatable."),
+]
+SuiteOption = Annotated[
+    str | None,
+    Option("--suite", metavar="SUITE", help="Use this suite's claims and figures, not the stored."),
 ]
 
 
@@ -63,6 +69,186 @@ def table(
         standalone=standalone,
     )
     print(text, end="")
+
+
+def verify(
+    store: Store,
+    format: FormatOption = Format.text,
+    suite: SuiteOption = None,
+    details: Annotated[bool, Option("--details", help="List every case of each claim.")] = False,
+    strict: Annotated[
+        bool, Option("--strict", help="Exit with 1 unless there are claims and all are reproduced.")
+    ] = False,
+) -> None:
+    """Judge the suite's claims against the stored results."""
+    from fpfbench.analysis.claims import Verdict
+    from fpfbench.analysis.results import load
+    from fpfbench.analysis.verdicts import judge
+    from fpfbench.report.verdicts import format_verdicts
+
+    results = load(store, suite)
+    judgements = judge(results)
+    print(format_verdicts(results, judgements, format.value, details), end="")
+    if strict and {one.verdict for one in judgements} != {Verdict.REPRODUCED}:
+        raise Exit(1)
+
+
+def report(
+    stores: Annotated[list[str], Argument(help="One store, or several for a site with an index.")],
+    out: Annotated[
+        str | None, Option(metavar="DIR", help="By default, the store's name with -report.")
+    ] = None,
+    suite: SuiteOption = None,
+) -> None:
+    """Write an HTML page that works offline, and the figures as PDF and PNG."""
+    from fpfbench.report.site import write_report
+
+    print(write_report(stores, out, suite=suite))
+
+
+def export(
+    store: Store,
+    out: Annotated[str, Argument(metavar="OUT.zip")],
+    suite: SuiteOption = None,
+    everything: Annotated[
+        bool, Option("--everything", help="Keep every trajectory, exactly.")
+    ] = False,
+    force: Annotated[bool, Option("--force", help="Replace an existing file.")] = False,
+) -> None:
+    """Write a small copy of a store: every score, and what its figures need."""
+    from fpfbench.report import exporting
+
+    path = exporting.export(store, out, suite=suite, everything=everything, force=force)
+    print(f"{path} ({path.stat().st_size / 1e3:,.0f} kB)")
+
+
+def compare(
+    first: Store,
+    second: Store,
+    format: FormatOption = Format.text,
+    metrics: Metrics = None,
+    methods: Methods = None,
+    where: Where = None,
+) -> None:
+    """Compare two stores of one suite, trial by trial."""
+    from fpfbench.analysis import comparisons
+    from fpfbench.analysis.results import load
+    from fpfbench.report.verdicts import format_frame
+
+    stores = load(first), load(second)
+    data = comparisons.compare(*stores, metrics=metrics, methods=methods, where=_filter(where))
+    note = "The second store against the first. One metric's intervals hold together at 95%."
+    print(format_frame(data, format.value, note, *stores), end="")
+
+
+def results(
+    datasets: Annotated[Path, Option(metavar="DIR", help="The exports.")] = Path("suites/datasets"),
+    out: Annotated[Path, Option(metavar="DIR", help="Gets results.md and figures/.")] = Path(
+        "docs"
+    ),
+    check: Annotated[
+        bool, Option("--check", help="Write nothing; exit with 1 if the page is out of date.")
+    ] = False,
+) -> None:
+    """Rebuild the results page from stored datasets, with no simulation."""
+    from fpfbench.report import results_page
+
+    if not check:
+        print(results_page.rebuild(datasets, out))
+    elif stale := results_page.differences(datasets, out):
+        print("\n".join(stale[:20]), "Run `fpfbench results`.", sep="\n", file=sys.stderr)
+        raise Exit(1)
+
+
+analyse = Typer(
+    help="Paired comparisons, rates, costs and trials needed.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+
+@analyse.command()
+def pairs(
+    store: Store,
+    versus: Annotated[
+        str | None, Option(metavar="LABEL", help="Set every method against this one.")
+    ] = None,
+    format: FormatOption = Format.text,
+    metrics: Metrics = None,
+    methods: Methods = None,
+    where: Where = None,
+) -> None:
+    """Paired ratios and differences between methods."""
+    from fpfbench.analysis.comparisons import compare_methods
+
+    note = "Each method against `versus`. One metric's intervals hold together at 95%."
+    _print(compare_methods, store, versus, format, note, methods, where, metrics=metrics)
+
+
+@analyse.command()
+def rates(
+    store: Store,
+    along: Annotated[str, Option(metavar="KEY", help="A swept parameter.")] = "particles",
+    format: FormatOption = Format.text,
+    metrics: Metrics = None,
+    methods: Methods = None,
+    where: Where = None,
+) -> None:
+    """The fitted log-log rate of each score in a swept parameter."""
+    from fpfbench.analysis import scaling
+
+    note = f"Slopes of log mean against log {along}, with 95% intervals."
+    _print(scaling.rates, store, along, format, note, methods, where, metrics=metrics)
+
+
+@analyse.command()
+def cost(
+    store: Store,
+    error: Annotated[float, Option(help="The mean score to reach.")],
+    metric: Annotated[str | None, Option(metavar="NAME", help="By default, the first.")] = None,
+    format: FormatOption = Format.text,
+    methods: Methods = None,
+    where: Where = None,
+) -> None:
+    """The particles and CPU time that each method needs to reach an error."""
+    from fpfbench.analysis.scaling import cost_to_reach
+
+    note = f"Particles, with 95% limits, and CPU seconds per trial to reach {error:g}."
+    _print(cost_to_reach, store, error, format, note, methods, where, metric=metric)
+
+
+@analyse.command()
+def trials(
+    store: Store,
+    precision: Annotated[float, Option(help="The half-width, as a share of the mean.")] = 0.05,
+    format: FormatOption = Format.text,
+    metrics: Metrics = None,
+    methods: Methods = None,
+    where: Where = None,
+) -> None:
+    """The trials needed for a 95% interval of a given width."""
+    from fpfbench.analysis.scaling import trials_needed
+
+    note = f"Trials for a 95% interval of ±{100 * precision:g}% of the mean."
+    _print(trials_needed, store, precision, format, note, methods, where, metrics=metrics)
+
+
+def _print(
+    analysis: Any,
+    store: str,
+    argument: Any,
+    format: Format,
+    note: str,
+    methods: Methods,
+    where: Where,
+    **scores: Any,
+) -> None:
+    from fpfbench.analysis.results import load
+    from fpfbench.report.verdicts import format_frame
+
+    loaded = load(store)
+    data = analysis(loaded, argument, methods=methods, where=_filter(where), **scores)
+    print(format_frame(data, format.value, note, loaded), end="")
 
 
 def _filter(assignments: list[str] | None) -> dict[str, list[Any]]:

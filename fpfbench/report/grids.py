@@ -24,6 +24,8 @@ class Grid:
     """Groups of rows, such as those of one problem."""
     labels: int = 1
     """How many of the first columns name the row."""
+    prose: tuple[int, ...] = ()
+    """The columns of running text, which may wrap."""
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from fpfbench.report.grids import Best, Sheet, one_line
+from fpfbench.report.grids import Best, Grid, Sheet, one_line
 
 _GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho "
@@ -43,7 +43,7 @@ def latex_text(text: str) -> str:
 def _character(character: str) -> str:
     if character in _REPLACEMENTS or character.isascii():
         return _REPLACEMENTS.get(character, character)
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
     return f"{{[}}U+{ord(character):04X}{{]}}"
@@ -56,6 +56,11 @@ def _row(entries: list[str]) -> str:
     return "    " + " & ".join(texts) + r" \\"
 
 
+def _columns(grid: Grid) -> str:
+    wrapped = f"p{{{0.72 / max(len(grid.prose), 1):.2f}\\linewidth}}"
+    return "".join(wrapped if index in grid.prose else "l" for index in range(len(grid.header)))
+
+
 def as_latex(sheet: Sheet, standalone: bool = False) -> str:
     """A `table` for each grid, to `\\input`; or a whole document."""
     lines = []
@@ -63,7 +68,7 @@ def as_latex(sheet: Sheet, standalone: bool = False) -> str:
         caption = " ".join([grid.title.rstrip(".") + "."] * bool(grid.title) + sheet.notes)
         lines += [r"\begin{table}[htbp]", r"  \centering\footnotesize"]
         lines += [f"  \\caption{{{latex_text(caption or sheet.title)}}}", r"  \smallskip"]
-        lines += [f"  \\begin{{tabular}}{{{'l' * len(grid.header)}}}", r"    \hline"]
+        lines += [f"  \\begin{{tabular}}{{{_columns(grid)}}}", r"    \hline"]
         for block in [[grid.header], *grid.blocks]:
             lines += [*map(_row, block), r"    \hline"]
         lines += [r"  \end{tabular}", r"\end{table}", *[r"\clearpage"] * standalone]

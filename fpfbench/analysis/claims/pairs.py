@@ -1,6 +1,5 @@
 """Claims that set one cell against another, trial by trial."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -15,6 +14,7 @@ from fpfbench.analysis.claims.base import (
     missing_value,
     versus_cells,
 )
+from fpfbench.analysis.costs import cost, sample_at_cost
 from fpfbench.analysis.entries import Names, Where
 from fpfbench.analysis.intervals import UNKNOWN
 from fpfbench.analysis.outline import Absent, Cell, Outline, cell_name, curves
@@ -34,11 +34,17 @@ class PairClaim(ScoreClaim):
     def has_rival(self) -> bool:
         return bool(self.versus or self.versus_where)
 
-    def rivals(self, outline: Outline, cell: Cell, free: str | None = None) -> list[Cell]:
-        """The other side's cells that agree with `cell`, save in `free` and `versus_where`."""
+    def rivals(
+        self, outline: Outline, cell: Cell, free: str | None = None, whole: bool = False
+    ) -> list[Cell]:
+        """The other side's cells that agree with `cell`, save in `free` and `versus_where`.
+
+        With `whole`, the sweep `free` is not narrowed by `where` either.
+        """
         moved = {_dimension(outline, name) for name in self.versus_where}
         unpaired = moved | {free}
-        kept = {n: v for n, v in self.where.items() if _dimension(outline, n) not in moved}
+        dropped = unpaired if whole else moved
+        kept = {n: v for n, v in self.where.items() if _dimension(outline, n) not in dropped}
         return [
             other
             for other in versus_cells(
@@ -76,7 +82,7 @@ class _CellPairs(PairClaim):
         cases: list[Case] = [
             [cell, *curve]
             for cell in self.cells(outline)
-            for curve in curves(self.rivals(outline, cell, free), free)
+            for curve in curves(self.rivals(outline, cell, free, whole=True), free)
         ]
         if not cases:
             raise Absent("the two sides have no sweep values in common", "versus")
@@ -88,31 +94,10 @@ class _CellPairs(PairClaim):
         first = results.sample(cell, score)
         if self.equal_cpu:
             name = f"{cell_name(cell)} against {rival.method} at equal CPU time"
-            return name, first, _at_cost_of(results, cell, case[1:], first)
+            return name, first, sample_at_cost(results, case[1:], score, cost(results, cell))
         same = [name for name, value in cell.at.items() if rival.at.get(name) == value]
         name = f"{cell_name(cell)} against {cell_name(rival, same)}"
         return name, first, results.sample(rival, score)
-
-
-def _at_cost_of(results: "Results", cell: Cell, curve: Case, like: Sample) -> Sample | None:
-    """The curve's score where it costs what `cell` does, by log-log interpolation.
-
-    Each trial gets the mix of its two neighbouring scores that has the interpolated mean.
-    """
-    timing = results.score("cpu_time")
-    target, *costs = (results.sample(one, timing).mean().estimate for one in (cell, *curve))
-    for index in range(len(curve) - 1):
-        cheap, dear = costs[index : index + 2]
-        if 0 < cheap <= target <= dear and cheap < dear:
-            share = np.log(target / cheap) / np.log(dear / cheap)
-            low, high = (results.sample(one, like.score) for one in curve[index : index + 2])
-            means = low.mean().estimate, high.mean().estimate
-            if all(mean > 0 for mean in means):
-                mixed = (1 - share) * low.values / means[0] + share * high.values / means[1]
-                level = means[0] ** (1 - share) * means[1] ** share
-                status = np.where(low.counted, high.status, low.status)
-                return replace(low, values=level * mixed, status=status)
-    return None
 
 
 def _out_of_reach(name: str) -> Finding:

@@ -40,7 +40,7 @@ def plot(store: Source, kind: str = "score", **keys: Any) -> Figure:
     return _draw(load(store), FIGURES.build({"kind": kind} | keys), None)
 
 
-def figures(store: Source, *, suite: SuiteSource | None = None) -> dict[str, Figure]:
+def draw_figures(store: Source, *, suite: SuiteSource | None = None) -> dict[str, Figure]:
     """The suite's figures by name, without those whose cells the store lacks."""
     return {one.name: one.figure for one in drawings(load(store, suite)) if one.figure}
 

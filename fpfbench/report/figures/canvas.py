@@ -110,7 +110,8 @@ class Canvas:
 
     def style(self, cell: Cell, markers: bool = True) -> dict[str, Any]:
         """The keywords for the cell's line, which the legend then shows."""
-        style = self.look(cell) | ({} if markers else {"marker": ""})
+        style = self.look(cell)
+        style |= {} if markers else {"marker": ""}
         self.explain(self.label(cell), Line2D([], [], **style))
         return style
 
@@ -120,7 +121,7 @@ class Canvas:
         style = self.style(cell, marked)
         stride = max(len(x) // 6, 1)
         start = int(stride * (0.38 * len(axes.lines) % 1))
-        axes.plot(x, y, **style | {"markevery": (start, stride), "markersize": 4} | changes)
+        axes.plot(x, y, markevery=(start, stride), markersize=4, **style | changes)
         return style["color"]
 
     def explain(self, label: str, handle: Artist) -> None:

@@ -120,9 +120,9 @@ def _series(
         axes.vlines(x, low, high, color=style["color"], linewidth=1)
     axes.plot(x, estimate, gid="estimates", **style)
     lacking = np.array([bool(canvas.results.counts(cell).shortfall()) for cell in cells])
-    hollow = style | {"linestyle": "", "markerfacecolor": "white", "markeredgewidth": 1.1}
     if lacking.any():
-        axes.plot(x[lacking], estimate[lacking], markersize=5.5, **hollow)
+        style |= {"linestyle": "", "markerfacecolor": "white", "markeredgewidth": 1.1}
+        axes.plot(x[lacking], estimate[lacking], markersize=5.5, **style)
 
 
 def _keep_to_estimates(axes: Axes) -> None:

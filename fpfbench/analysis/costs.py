@@ -1,0 +1,86 @@
+"""Scores at a given CPU time, and the best method for a budget."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fpfbench.analysis.intervals import ALPHA, UNKNOWN, Interval
+from fpfbench.analysis.outline import Cell, Score, cell_name, curves
+from fpfbench.analysis.samples import Sample, ratio
+from fpfbench.study.sweeps import Coordinates
+
+if TYPE_CHECKING:
+    from fpfbench.analysis.results import Results
+
+
+def cost(results: "Results", cell: Cell) -> float:
+    """Mean CPU seconds per finished trial."""
+    return results.sample(cell, results.score("cpu_time")).mean().estimate
+
+
+def sample_at_cost(
+    results: "Results", curve: Sequence[Cell], score: Score, seconds: float
+) -> Sample | None:
+    """The curve's score at a CPU time, by log-log interpolation; None outside its range.
+
+    Each trial gets the mix of its two neighbouring scores that has the interpolated mean.
+    """
+    for neighbours in pairwise(curve):
+        cheap, dear = (cost(results, cell) for cell in neighbours)
+        if 0 < cheap <= seconds <= dear and cheap < dear:
+            share = np.log(seconds / cheap) / np.log(dear / cheap)
+            low, high = (results.sample(cell, score) for cell in neighbours)
+            means = low.mean().estimate, high.mean().estimate
+            if all(mean > 0 for mean in means):
+                mixed = (1 - share) * low.values / means[0] + share * high.values / means[1]
+                level = means[0] ** (1 - share) * means[1] ** share
+                status = np.where(low.counted, high.status, low.status)
+                return replace(low, values=level * mixed, status=status)
+    return None
+
+
+class Leader(NamedTuple):
+    problem: Coordinates
+    seconds: float
+    method: str
+    score: Interval
+    runner_up: str
+    lead: Interval
+    """The runner-up's mean over the leader's."""
+
+
+def leaders(results: "Results", score: Score) -> Iterator[Leader]:
+    """For each problem and each power of ten of CPU time, the lowest mean within that budget."""
+    problems: dict[tuple, list[Cell]] = {}
+    for cell in results.cells:
+        problems.setdefault(tuple(cell.at[n] for n in results.problem_dimensions), []).append(cell)
+    for point, cells in problems.items():
+        costs = [seconds for cell in cells if (seconds := cost(results, cell)) > 0]
+        powers = np.ceil(np.log10(costs)).astype(int)
+        for power in range(min(powers, default=0), max(powers, default=-1) + 1):
+            ranked = _ranked(results, cells, score, 10.0**power)
+            if not ranked:
+                continue
+            (name, best), runner_up, lead = ranked[0], "", UNKNOWN
+            if len(ranked) > 1:
+                runner_up, lead = ranked[1][0], ratio(ranked[1][1], best, ALPHA / (len(ranked) - 1))
+            at = dict(zip(results.problem_dimensions, point, strict=True))
+            yield Leader(at, 10.0**power, name, best.mean(), runner_up, lead)
+
+
+def _ranked(
+    results: "Results", cells: list[Cell], score: Score, seconds: float
+) -> list[tuple[str, Sample]]:
+    """A setting with a failed trial cannot lead, nor can the reference itself, with no error."""
+    entrants = []
+    for curve in curves(cells, "particles"):
+        options = [sample_at_cost(results, curve, score, seconds)]
+        options += [results.sample(cell, score) for cell in curve if cost(results, cell) <= seconds]
+        sound = [s for s in options if s and not s.dropped.any() and s.mean().estimate > 1e-20]
+        if sound:
+            name = cell_name(curve[0], [*results.problem_dimensions, "particles"])
+            entrants.append((name, min(sound, key=lambda sample: sample.mean().estimate)))
+    return sorted(entrants, key=lambda entrant: entrant[1].mean().estimate)

@@ -1,0 +1,41 @@
+"""`fpfbench export`: the scores, and what the figures read."""
+
+from os import PathLike
+from pathlib import Path
+
+from fpfbench.analysis.results import Results, Source, load
+from fpfbench.core.errors import InputError
+from fpfbench.store.export import write_export
+from fpfbench.study.reading import SuiteSource
+
+
+def export(
+    store: Source,
+    out: str | PathLike[str],
+    *,
+    suite: SuiteSource | None = None,
+    everything: bool = False,
+    force: bool = False,
+) -> Path:
+    """Write a zip that every reader accepts. With `everything`, nothing is left out or rounded."""
+    target, source = Path(out).expanduser(), load(store, suite)
+    if target.suffix != ".zip" or "://" in str(out) or target.is_dir():
+        raise InputError(f"{out}: an export is a local file whose name ends in .zip")
+    if target.exists() and target.resolve() == Path(source.location).resolve():
+        raise InputError(f"{out}: this is the store itself; name another file")
+    if target.exists() and not force:
+        raise InputError(f"{out}: this file exists; pass --force to replace it")
+    tree = source.tree.copy()
+    tree.attrs["suite"] = source.suite
+    results = Results(tree)
+    for cell in results.cells:
+        for name in results.metrics:
+            results.sample(cell, results.score(name))  # Refuses a store that has lost chunks.
+    if not everything:
+        from fpfbench.report.figures import drawings
+
+        # Drawing is the one sure way to learn what the figures read.
+        for _ in drawings(results):
+            pass
+    write_export(tree, target, None if everything else results.slices_read)
+    return target
