@@ -5,7 +5,9 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from fpfbench.analysis.outline import Outline
+from fpfbench.core.errors import InputError, unknown
 from fpfbench.core.parameters import Component
+from fpfbench.core.registry import Registry
 from fpfbench.study.keys import Table, flattened
 
 
@@ -34,3 +36,16 @@ class Entry(Component):
     def check(self, outline: Outline) -> None:
         """Raise `Absent` if the study lacks what this needs, `InputError` if it makes no sense."""
         raise NotImplementedError
+
+
+def build_entry(registry: Registry, table: Any) -> Any:
+    """Only built-in kinds: entries come from stores too, and reading one must load no code."""
+    if not isinstance(table, dict):
+        raise InputError(f"expected a table, got {table!r}")
+    keys = dict(table)
+    kind = keys.pop("kind", None)
+    if not isinstance(kind, str):
+        raise InputError(f"this key is required: one of {', '.join(registry.kinds)}", "kind")
+    if kind not in registry.kinds:
+        raise InputError(unknown(f"kind of {registry.role}", kind, registry.kinds), "kind")
+    return registry.kinds[kind](**keys)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from fpfbench.analysis.claims import CLAIMS, Claim
-from fpfbench.analysis.entries import Entry
+from fpfbench.analysis.entries import Entry, build_entry
 from fpfbench.analysis.figure_entries import FIGURES, FigureEntry, default_figures
 from fpfbench.analysis.outline import Absent, Group, Outline, UnknownName
 from fpfbench.core.errors import InputError, join_key
@@ -72,7 +72,7 @@ def _built(registry: Registry, tables: Any, key: str) -> list[Any]:
     entries = []
     for index, table in enumerate(tables):
         with _in_entry(key, index):
-            entries.append(registry.build(table))
+            entries.append(build_entry(registry, table))
     return entries
 
 

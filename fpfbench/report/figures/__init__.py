@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from fpfbench.analysis.entries import build_entry
 from fpfbench.analysis.figure_entries import FIGURES, FigureEntry
 from fpfbench.analysis.outline import Absent
 from fpfbench.analysis.presentation import figures_of
@@ -37,7 +38,7 @@ class Drawing(NamedTuple):
 
 def plot(store: Source, kind: str = "score", **keys: Any) -> Figure:
     """One figure, from the keys of a `[[figures]]` entry."""
-    return _draw(load(store), FIGURES.build({"kind": kind} | keys), None)
+    return _draw(load(store), build_entry(FIGURES, {"kind": kind} | keys), None)
 
 
 def draw_figures(store: Source, *, suite: SuiteSource | None = None) -> dict[str, Figure]:
