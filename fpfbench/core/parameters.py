@@ -1,11 +1,15 @@
 """Declared, validated parameters: the base of every suite table and every component."""
 
+from collections.abc import Callable, Mapping
+from math import isfinite
+from os import PathLike, fspath
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from fpfbench.core.errors import InputError, join_key, unknown
+from fpfbench.core.fingerprints import identify, is_ours
 
 
 def _number(value: Any) -> Any:
@@ -80,21 +84,61 @@ class Component(Parameters):
 
     kind: ClassVar[str] = ""
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if not is_ours(cls):
+            if "kind" not in vars(cls):
+                cls.kind = cls.__name__
+            for complete in COMPLETIONS:
+                complete(cls)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # A user's class may keep what it likes, but its parameters stay fixed once set.
+        fixed = name in type(self).model_fields and name in vars(self)
+        if is_ours(type(self)) or fixed or name in self.__private_attributes__:
+            super().__setattr__(name, value)
+        else:
+            object.__setattr__(self, name, value)
+
+    def code(self) -> Any:
+        """The user's class or function behind this component; None if it is built in."""
+        return None if is_ours(type(self)) else type(self)
+
     def resolved(self) -> dict[str, Any]:
-        return {"kind": self.kind} | super().resolved()
+        """For a user's component, `kind` comes with a fingerprint of its source."""
+        code = self.code()
+        identity = {"kind": self.kind} if code is None else identify(code, is_component=True)
+        return identity | super().resolved()
+
+
+COMPLETIONS: list[Callable[[Any], None]] = []
+"""Each is shown every new subclass of a user's, and may add the methods that it lacks."""
+
+
+def is_code(value: Any) -> bool:
+    """Whether `value` is a class, a function or some other object, as opposed to data."""
+    data = (str, int, float, Mapping, list, tuple, range, np.ndarray, np.generic, PathLike)
+    return value is not None and not isinstance(value, data)
 
 
 def plain(value: Any) -> Any:
-    """`value` as dictionaries, lists and scalars."""
-    if isinstance(value, Parameters):
+    """`value` as JSON's dictionaries, lists and scalars. Code becomes its name and fingerprint."""
+    if isinstance(value, Parameters) and hasattr(value, "__pydantic_fields_set__"):
         return value.resolved()
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, Mapping):
+        table = {str(key): plain(item) for key, item in value.items()}
+        return table.pop("kind") | table if is_code(value.get("kind")) else table
+    if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return value
+        return plain(value.tolist())
+    if isinstance(value, float) and not isfinite(value):
+        return repr(value)
+    if isinstance(value, PathLike):
+        return fspath(value)
+    if isinstance(value, type) and issubclass(value, Component) and is_ours(value):
+        return {"kind": value.kind}
+    return identify(value) if is_code(value) else value
 
 
 def _first_problem(error: ValidationError, values: dict[str, Any]) -> InputError:
@@ -113,6 +157,7 @@ def _first_problem(error: ValidationError, values: dict[str, Any]) -> InputError
         if _key_at(detail["loc"], values) == key
     )
     problem = ", or ".join(reasons)
+    problem = problem.replace("valid integer, got a number with a fractional part", "whole number")
     if "got " not in problem:
         problem += f", got {first['input']!r}"
     return InputError(problem[0].lower() + problem[1:], key)

@@ -9,6 +9,7 @@ import numpy as np
 
 from fpfbench.core.adapters import NUMERICAL_FAILURES, Adapter, adapt, has_own_constructor
 from fpfbench.core.arrays import Array, finite_trials
+from fpfbench.core.errors import InputError
 from fpfbench.core.parameters import COMPLETIONS
 from fpfbench.core.spaces import Space
 from fpfbench.densities import Tabulated
@@ -46,7 +47,12 @@ class GainAdapter(Adapter, Gain):
         return getattr(self.code(), "solves_any_function", True)
 
     def check(self, particles: int, dimension: int, space: Space) -> None:
-        if isinstance(subject := self.subject(), Gain):
+        subject = self.subject()
+        if dimension > (limit := getattr(subject, "max_dimension", dimension)):
+            raise InputError(
+                f"{self.kind} has max_dimension = {limit}, and the state has {dimension}"
+            )
+        if isinstance(subject, Gain):
             subject.check(particles, dimension, space)
 
     def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
@@ -121,7 +127,7 @@ def _fit_each_trial(self: Gain, x: Array, h: Array, context: GainContext) -> Gai
 
 def _complete(cls: Any) -> None:
     if issubclass(cls, Gain) and cls.fit is not Gain.fit and cls.fit_batch is Gain.fit_batch:
-        cls.fit_batch = _fit_each_trial  # type: ignore[method-assign]
+        cls.fit_batch = _fit_each_trial
 
 
 COMPLETIONS.append(_complete)

@@ -4,8 +4,8 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import Parameters
+from fpfbench.core.errors import InputError, unknown
+from fpfbench.core.parameters import Component, Parameters, is_code
 
 Table = dict[str, Any]
 
@@ -27,16 +27,20 @@ def with_value(table: Any, path: Sequence[str], value: Any) -> Any:
     """A copy of `table` with `value` at `path`. A kind's bare name counts as its table."""
     if not path:
         return value
-    if isinstance(table, Parameters):
+    is_plugin = isinstance(table, Component) and table.code() is not None
+    if isinstance(table, Parameters) and not is_plugin:
         fields = {name: getattr(table, name) for name in table.model_fields_set}
         fields[path[0]] = with_value(getattr(table, path[0], None), path[1:], value)
         return type(table)(**fields)
-    if isinstance(table, str):
+    if isinstance(table, str) or is_code(table):
         table = {"kind": table}
     if table is not None and not isinstance(table, Mapping):
         raise InputError(f"cannot set {'.'.join(path)!r} inside the value {table!r}")
     copy = dict(table or {})
-    copy[path[0]] = with_value(copy.get(path[0]), path[1:], value)
+    inner = copy.get(path[0])
+    if inner is None and len(path) > 1 and isinstance(copy.get("kind"), Component):
+        inner = getattr(copy["kind"], path[0], None)
+    copy[path[0]] = with_value(inner, path[1:], value)
     return copy
 
 
@@ -68,6 +72,9 @@ def overridden(suite: Table, key: str, value: Any) -> Table:
     """The suite with one key set. Setting a swept key replaces the values of its sweep."""
     path = split_key(key)
     scope = path[:2] if path[0] == "methods" and len(path) > 2 else []
+    labels = suite.get("methods")
+    if scope and isinstance(labels, Mapping) and scope[1] not in labels and path[2:] != ["kind"]:
+        raise InputError(unknown("method", scope[1], labels), key)
     rest = path[len(scope) :]
     named = rest[0] == "sweep" and len(rest) > 1
     inner = ".".join(rest[named:])

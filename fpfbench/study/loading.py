@@ -4,7 +4,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from fpfbench.core.discovery import plugins_beside
 from fpfbench.core.errors import InputError
+from fpfbench.core.parameters import Parameters
+from fpfbench.core.shipping import prepare_to_ship
 from fpfbench.study.plan import Plan, make_plan
 from fpfbench.study.reading import SuiteSource, find_suite, read_table, with_overrides
 from fpfbench.study.sizing import measure, refuse_oversized
@@ -21,16 +24,25 @@ def naming(source: SuiteSource) -> Iterator[None]:
         raise InputError(f"{source}: {error}") from None
 
 
+def components_of(plan: Plan) -> list[Any]:
+    """Everything in a plan that may be, or hold, a user's code."""
+    parts = [part for _, problem in plan.problems for part in vars(problem).values()]
+    solvers = [cell.solver for cell in plan.cells]
+    return [*plan.metrics, *solvers, *(part for part in parts if isinstance(part, Parameters))]
+
+
 def load_plan(
     source: SuiteSource, *, quick: bool = False, overrides: Mapping[str, Any] | None = None
 ) -> Plan:
     """`source` is a file, a bundled suite's name, or the suite's table itself."""
     with naming(source):
         if isinstance(source, Mapping):
-            table = dict(source)
+            folder, table = None, dict(source)
         else:
             path = find_suite(source)
-            table = {"name": path.stem} | read_table(path)
-        plan = make_plan(with_overrides(table, quick, overrides or {}))
+            folder, table = path.parent, {"name": path.stem} | read_table(path)
+        with plugins_beside(folder):
+            plan = make_plan(with_overrides(table, quick, overrides or {}))
+        prepare_to_ship(components_of(plan))
         refuse_oversized(plan, measure(plan))
     return plan

@@ -67,7 +67,7 @@ def expand_method(
                     f"sweep.{axis.key}",
                 )
         if suite.study == "gain" and isinstance(spec, Gain):
-            spec = GainMethod(gain=spec)
+            spec = {"kind": spec}
         probe = _build(suite, next(points(spec, own_axes))[1])
         own_keys = {axis.key for axis in own_axes}
         fixed = _states_particles(spec) or "particles" in own_keys
@@ -100,8 +100,10 @@ def _relative(suite: Suite, axis: Axis) -> Axis:
 
 def _states_particles(spec: Any) -> bool:
     if isinstance(spec, Parameters):
-        return "particles" in spec.model_fields_set
-    return isinstance(spec, Mapping) and "particles" in spec
+        return "particles" in getattr(spec, "__pydantic_fields_set__", ())
+    if isinstance(spec, Mapping):
+        return "particles" in spec or _states_particles(spec.get("kind"))
+    return False
 
 
 def _has(solver: Solver, key: str) -> bool:

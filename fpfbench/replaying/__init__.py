@@ -1,0 +1,5 @@
+"""Rerunning one stored trial in this process, with its particles kept at every step."""
+
+from fpfbench.replaying.trial import replay
+
+__all__ = ["replay"]
