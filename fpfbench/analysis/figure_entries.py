@@ -25,7 +25,7 @@ class FigureEntry(Entry):
     methods: Names | None = None
     panels: Annotated[list[str], BeforeValidator(as_list)] | None = None
     x_label: str | None = None
-    y_label: str | None = None
+    y_label: Names | None = None
     x_range: Pair | None = None
     y_range: Pair | None = None
     log_x: bool | None = None

@@ -50,8 +50,10 @@ def mean_band(values: Array, alpha: float = ALPHA) -> tuple[Array, Array, Array]
             bend = skewness * shifted
             stretch = shifted * (1 - bend / 3 + 5 * bend**2 / 27) / quantile
             limits.append(mean - spread * quantile * np.maximum(stretch, 1))
-    low = np.where((values < 0).any(axis=0), limits[0], np.maximum(limits[0], 0))
-    return mean, low, limits[1]
+        low, high = limits
+        positive = (mean > 0) & ~(values < 0).any(axis=0)
+        # Taken on the log scale, the lower limit of a positive score stays positive.
+        return mean, np.where(positive, np.minimum(mean * np.exp(low / mean - 1), mean), low), high
 
 
 def mean_interval(values: Array, alpha: float = ALPHA) -> Interval:

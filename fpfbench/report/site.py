@@ -126,12 +126,18 @@ def _write_study(results: Results, folder: Path, slots: Slots, in_site: bool) ->
         scores=sheet,
         set_up=_facts(set_up),
         suite=json.dumps(suite, indent=2, ensure_ascii=False),
-        provenance=_facts({key: results.tree.attrs.get(key) for key in _PROVENANCE}),
+        provenance=_facts(_provenance(results.tree.attrs)),
     )
     (folder / "figures").mkdir(exist_ok=True)
     for name, content in files.items():
         (folder / name).write_bytes(content)
     return row
+
+
+def _provenance(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """A store that was resumed or has grown may hold the work of several runs."""
+    facts = {key: attrs.get(key) for key in _PROVENANCE}
+    return facts | {f"run {number}": run for number, run in enumerate(attrs.get("runs", []), 1)}
 
 
 def _facts(facts: Mapping[str, Any]) -> Grid:

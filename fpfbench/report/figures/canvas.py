@@ -94,7 +94,7 @@ class Canvas:
         for axes, (row, (title, cells)) in zip(
             grid, product(self._rows, self._facets), strict=False
         ):
-            axes.set_title(literal(textwrap.shorten(title, 90, placeholder="…")), wrap=True)
+            axes.set_title(literal(_shortened(title, 90)), wrap=True)
             self.panels.append(Panel(axes, row, cells))
 
     def __iter__(self) -> Iterator[Panel]:
@@ -129,7 +129,8 @@ class Canvas:
 
     def label_axes(self, panel: Panel, x: str, y: str, heading: str = "") -> None:
         panel.axes.set_xlabel(literal(x if self.entry.x_label is None else self.entry.x_label))
-        panel.axes.set_ylabel(literal(y if self.entry.y_label is None else self.entry.y_label))
+        given = self.entry.y_label or [y]
+        panel.axes.set_ylabel(literal(given[list(self._rows).index(panel.row) % len(given)]))
         if heading:
             title = ", ".join(filter(None, [panel.axes.get_title(), literal(heading)]))
             panel.axes.set_title(title, wrap=True)
@@ -151,7 +152,7 @@ class Canvas:
         if (log_y if self.entry.log_y is None else self.entry.log_y) and axes.dataLim.y1 > 0:
             axes.set_yscale("log")
 
-    def finish(self, note: str, failures: bool = True) -> Figure:
+    def finish(self, note: str, legend: bool = True) -> Figure:
         for index, (axes, _, _) in enumerate(self.panels):
             if self.entry.x_range:
                 axes.set_xlim(self.entry.x_range)
@@ -170,8 +171,8 @@ class Canvas:
             f"{point_name(fixed)}." * bool(fixed),
             note,
         ]
-        notes += [reference_note(self.cells), self._failures() if failures else ""]
-        self._frame(" ".join(filter(None, notes)))
+        notes += [reference_note(self.cells), self._failures()]
+        self._frame(" ".join(filter(None, notes)), legend)
         return self.figure
 
     def _y_label(self, index: int) -> str:
@@ -185,25 +186,34 @@ class Canvas:
                 parts.append(f"{label}: {counts.shortfall()} of {counts.total:,}.")
         return " ".join(parts)
 
-    def _frame(self, note: str) -> None:
+    def _frame(self, note: str, with_legend: bool) -> None:
         """Add the title above the panels, and the legend and note below, growing the figure."""
         figure = self.figure
         width, height = figure.get_size_inches()
-        labels = [textwrap.shorten(label, 70, placeholder="…") for label in self._legend]
-        widest = 0.75 + 0.072 * max(map(len, labels), default=0)
-        legend_rows = ceil(len(labels) / max(int(width / widest), 1))
+        lines_first = [label for labels in self._variants.values() for label in labels]
+        legend = {label: self._legend[label] for label in lines_first if label in self._legend}
+        legend = legend | self._legend if with_legend else {}
+        labels = [_shortened(label, 70) for label in legend]
+        widths = [0.7 + 0.068 * len(label) for label in labels]
+        legend_rows = min(len(labels), 1)
+        while legend_rows < len(labels) and width < sum(
+            column.max() for column in np.array_split(widths, ceil(len(labels) / legend_rows))
+        ):
+            legend_rows += 1
         lines = textwrap.wrap(literal(note), int(width * 17))
         title = textwrap.wrap(literal(self.entry.title), int(width * 11))
         foot = 0.14 * len(lines) + 0.08
-        below, above = foot + 0.2 * legend_rows + 0.08, 0.22 * len(title)
+        below, above = foot + 0.2 * legend_rows + 0.08, 0.22 * len(title) + 0.08
         total = height + below + above
+        height_share = (height if title else total - below - 0.05) / total
         figure.set_size_inches(width, total)
-        figure.set_layout_engine("constrained", rect=(0, below / total, 1, 1 - below / total))
+        figure.set_layout_engine("constrained", rect=(0.005, below / total, 0.99, height_share))
         if title:
-            figure.suptitle("\n".join(title), fontsize=11)
+            heading = figure.suptitle("\n".join(title), y=1 - 0.08 / total, fontsize=11)
+            heading.set_in_layout(False)
         if labels:
             figure.legend(
-                list(self._legend.values()),
+                list(legend.values()),
                 list(map(literal, labels)),
                 loc="lower center",
                 bbox_to_anchor=(0.5, foot / total),
@@ -219,6 +229,10 @@ class Canvas:
 def spans_decades(values: Any, ratio: float = 8) -> bool:
     finite = np.asarray(values, float)[np.isfinite(values)]
     return bool(len(finite) and finite.min() > 0 and finite.max() / ratio > finite.min())
+
+
+def _shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-most // 2 :]}"
 
 
 def _readable_ticks(axes: Axes) -> None:

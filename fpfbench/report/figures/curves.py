@@ -106,10 +106,11 @@ def draw_gain(results: Results, entry: GainFigure, slots: Slots) -> Figure:
                 results.trajectory(cell, f"curve_{name}", trial=entry.trial)
                 for name in ("position", "density", "exact_gain")
             )
-            # The density has no axis of its own: it fills the lower part of the panel.
-            place = axes.get_xaxis_transform()
-            shade = axes.fill_between(x, 0.45 * density / density.max(), transform=place, **SHADE)
-            canvas.explain("density", shade)
+            # The density has no axis of its own: it is scaled to sit under the gain.
+            height = 0.4 * np.abs(exact[density > 0.03 * density.max()]).max(initial=0)
+            canvas.explain(
+                "density", axes.fill_between(x, height * density / density.max(), **SHADE)
+            )
             canvas.explain("exact gain", axes.plot(x, exact, **EXACT)[0])
             levels.append(exact[density > 1e-3 * density.max()])
         for cell in panel.cells:

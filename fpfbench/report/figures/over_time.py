@@ -13,6 +13,7 @@ from fpfbench.report.figures.style import Slots
 from fpfbench.study.outputs import Status
 
 _NUMBERS_AT_ONCE = 4_000_000
+_SHARES = ("filter_ess", "ess_path", "coverage_path", "set_probability_path")
 _BANDS = {
     "interval": ", with 95% intervals",
     "deviation": ", ± one standard deviation",
@@ -70,7 +71,9 @@ def _band(results: Results, cell: Cell, variable: str, entry: OverTimeFigure) ->
         if entry.band == "deviation":
             spread = np.sqrt(np.square(values - mean).sum(axis=0) / max(len(values) - 1, 1))
             low, high = mean - spread, mean + spread
-        blocks.append([mean, low, high])
+        blocks.append(
+            np.clip([mean, low, high], 0, 1) if variable in _SHARES else [mean, low, high]
+        )
     return np.concatenate(blocks, axis=1)
 
 

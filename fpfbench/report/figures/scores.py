@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from fpfbench.analysis.figure_entries import CostFigure, ScoreFigure
@@ -38,7 +39,7 @@ def draw_score(results: Results, entry: ScoreFigure, slots: Slots) -> Figure:
         _keep_to_estimates(panel.axes)
         canvas.label_axes(panel, x or "", _LABELS.get(panel.row, panel.row))
     canvas.share_y()
-    return canvas.finish(_note(canvas, entry.statistic))
+    return canvas.finish(_note(canvas, entry.statistic), legend=bool(values))
 
 
 def draw_cost(results: Results, entry: CostFigure, slots: Slots) -> Figure:
@@ -73,12 +74,15 @@ def _lines(canvas: Canvas, panel: Panel, x: str, statistic: Statistic) -> None:
             _series(canvas, panel.axes, curve, np.array(positions), summary, band=len(curve) > 1)
             continue
         # The parameter does not apply to this method, so its score is a level.
-        style, (level, low, high) = canvas.style(curve[0], markers=False), summary[:, 0]
+        style, (level, low, high) = canvas.style(curve[0]), summary[:, 0]
         if np.isfinite(level):
-            panel.axes.axhline(level, **style)
-            panel.axes.update_datalim([(1, level)], updatex=False)
+            across = np.linspace(0, 1, 9)
+            place = panel.axes.get_yaxis_transform()
+            line = Line2D(across, np.full(9, level), transform=place, markevery=(2, 4), **style)
+            panel.axes.add_line(line)
+            panel.axes.autoscale_view()
         if np.isfinite(high - low):
-            panel.axes.axhspan(low, high, color=style["color"], alpha=0.15, linewidth=0)
+            panel.axes.axhspan(low, high, color=style["color"], alpha=0.1, linewidth=0)
 
 
 def _dots(
