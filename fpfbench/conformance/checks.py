@@ -1,5 +1,6 @@
 """The checks, which are the same for every role. Each raises `Failure` or `NotApplicable`."""
 
+import io
 import pickle
 import random
 from abc import ABC, abstractmethod
@@ -125,6 +126,17 @@ def inputs_unchanged(case: Case, component: Any) -> None:
             raise Failure(f"it changes its input {name} in place, which other methods share")
 
 
+class _AsOnAWorker(pickle.Unpickler):
+    """Makes new classes. Cloudpickle would overwrite the caller's own with their copies."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if module.startswith("cloudpickle") and name.startswith("_make_skeleton_"):
+            # The last argument but one is the key under which it remembers the class.
+            return lambda *arguments: found(*arguments[:-2], None, arguments[-1])
+        return found
+
+
 def pickling(case: Case, component: Any) -> None:
     import cloudpickle
 
@@ -132,7 +144,7 @@ def pickling(case: Case, component: Any) -> None:
         prepare_to_ship(component)
     except InputError as error:
         raise Failure(str(error)) from None
-    copy = pickle.loads(cloudpickle.dumps(component))
+    copy = _AsOnAWorker(io.BytesIO(cloudpickle.dumps(component))).load()
     if change := _difference(case.run(component), case.run(copy)):
         raise Failure(f"{change} between it and its unpickled copy")
 

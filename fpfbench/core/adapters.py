@@ -5,20 +5,24 @@ import dataclasses
 import inspect
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, create_model
+from pydantic import BaseModel, Field, create_model
 
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
 from fpfbench.core.fingerprints import fingerprint
-from fpfbench.core.parameters import Component, Parameters, Real
+from fpfbench.core.parameters import Component, Parameters
 
 NUMERICAL_FAILURES = (np.linalg.LinAlgError, ArithmeticError)
 """Raised for one trial, these make it diverge; any other exception is a fault in the method."""
 
-_CHECKED = {"float": Real, "int": int, "bool": bool}
+_CHECKED = {
+    "float": Annotated[float, Field(strict=True, allow_inf_nan=True)],
+    "int": int,
+    "bool": bool,
+}
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
 
@@ -160,12 +164,13 @@ def _signature(function: Any) -> list[inspect.Parameter]:
 
 
 def _constructor_fields(cls: Any) -> dict[str, Any]:
-    if issubclass(cls, BaseModel) and not has_own_constructor(cls):
+    has_fields = dataclasses.is_dataclass(cls) or not has_own_constructor(cls)
+    if issubclass(cls, BaseModel) and has_fields:
         declared: Mapping[str, Any] = cls.model_fields
         return {name: (field.annotation, copy.copy(field)) for name, field in declared.items()}
     fields = _fields(_signature(cls.__init__)[1:])
     for one in dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ():
-        if one.name in fields and one.default_factory is not dataclasses.MISSING:
+        if one.name in fields and callable(one.default_factory):
             fields[one.name] = (Any, one.default_factory())
     return fields
 

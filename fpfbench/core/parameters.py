@@ -82,6 +82,8 @@ class Parameters(BaseModel):
 class Component(Parameters):
     """A gain, filter, model, density, reference or metric: something chosen by its `kind`."""
 
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
     kind: ClassVar[str] = ""
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -91,6 +93,12 @@ class Component(Parameters):
                 cls.kind = cls.__name__
             for complete in COMPLETIONS:
                 complete(cls)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        # A user's bad field then fails at its own line.
+        if not is_ours(cls):
+            cls.model_rebuild(raise_errors=False)
 
     def __setattr__(self, name: str, value: Any) -> None:
         # A user's class may keep what it likes, but its parameters stay fixed once set.

@@ -123,6 +123,12 @@ def test_a_wrong_limit_fails(wrong):
     assert list(check_conformance(wrong).failures) == ["kalman_limit"]
 
 
+def test_the_callers_class_is_left_as_it_was():
+    cls = faulty("Model", lambda values, given: values)
+    before = cls.drift_at
+    assert check_conformance(cls) and cls.drift_at is before
+
+
 def test_the_callers_global_generators_are_put_back():
     before = random.getstate(), np.random.get_state()[1].tolist()  # noqa: NPY002
     check_conformance(faulty("Metric", numpy_global))

@@ -102,7 +102,9 @@ KEYS = st.sampled_from(["kind", "a", 1])
 
 
 @settings(derandomize=True, max_examples=60, deadline=None, database=None)
-@given(st.recursive(LEAVES, lambda inner: st.lists(inner) | st.dictionaries(KEYS, inner)))
+@given(
+    st.recursive(LEAVES, lambda inner: st.lists(inner) | st.dictionaries(KEYS, inner), max_leaves=8)
+)
 def test_any_value_becomes_strict_json(value):
     assert json.loads(json.dumps(plain(value), allow_nan=False)) == plain(value)
 

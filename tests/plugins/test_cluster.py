@@ -1,5 +1,7 @@
 """Plug-ins on a worker process that has never seen their files."""
 
+import re
+import shlex
 import shutil
 import sys
 import threading
@@ -12,7 +14,7 @@ import fpfbench
 from fpfbench.gains import GAINS
 from fpfbench.study.loading import load_plan
 from tests.helpers import run_in_process, small_suite
-from tests.plugins.samples import EXAMPLES, SCALED, gain_suite, python, write
+from tests.plugins.samples import EXAMPLES, SCALED, command, gain_suite, python, write
 
 DEMANDING = """
 from __future__ import annotations
@@ -140,6 +142,22 @@ def test_the_example_runs_grows_after_a_move_and_is_refused_after_an_edit(client
     gain.write_text(gain.read_text().replace("2 * b", "3 * b"))
     with pytest.raises(fpfbench.InputError, match="fingerprint"):
         run("b", 5)
+
+
+def test_the_tutorial_runs_as_written(client, tmp_path, monkeypatch, capsys):
+    page = (EXAMPLES.parent / "docs" / "plugins.md").read_text()
+    gain = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
+    assert gain.count("\n") < 20
+    write(tmp_path, my_gain=gain)
+    monkeypatch.chdir(tmp_path)
+    lines = re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].replace("\\\n", "").splitlines()
+    for line in lines:
+        arguments = shlex.split(line)[1:]
+        if arguments[0] == "run":
+            arguments += ["--trials", 2, "--scheduler", client.scheduler.address]
+        code, printed, error = command(capsys, *arguments)
+        assert code == 0, error
+    assert "mine" in printed and "galerkin" in printed
 
 
 def test_what_cannot_be_pickled_is_refused_before_the_run():

@@ -1,5 +1,5 @@
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -38,6 +38,8 @@ class Plain:
 @dataclass(frozen=True)
 class Data:
     scale: float = 1.0
+    limit: float = np.inf
+    table: np.ndarray = field(default_factory=lambda: np.ones(2))
 
     def fit(self, x, h):
         return np.tile(function(x, h, self.scale), (len(x), 1, 1))
@@ -64,6 +66,14 @@ class OwnConstructor(Gain):
         return function(x, h, self.scale)
 
 
+@dataclass
+class DataGain(Gain):
+    scale: float = 1.0
+
+    def fit(self, x, h):
+        return function(x, h, self.scale)
+
+
 class WrapsParent(Constant):
     scale: float = 1.0
 
@@ -78,7 +88,7 @@ class Batched(Constant):
         return super().fit_batch(x, self.scale * h, context)
 
 
-CLASSES = [Plain, Data, ReturnsItself, OverridesFit, OwnConstructor, WrapsParent, Batched]
+CLASSES = [Plain, Data, ReturnsItself, OverridesFit, OwnConstructor, DataGain, WrapsParent, Batched]
 
 
 def forms(code):
@@ -92,9 +102,9 @@ def test_every_form_gives_the_gain_that_it_computes(code):
     expected = Constant().fit(x, 2 * h)
     for spec in forms(code):
         gain = GAINS.build(spec)
-        field = gain.fit_batch(x, h, GainContext())
-        np.testing.assert_allclose(field.values, expected.values)
-        np.testing.assert_allclose(field(x[0, :4] + 0.1), expected(x[0, :4]))
+        fitted = gain.fit_batch(x, h, GainContext())
+        np.testing.assert_allclose(fitted.values, expected.values)
+        np.testing.assert_allclose(fitted(x[0, :4] + 0.1), expected(x[0, :4]))
         assert json.loads(json.dumps(gain.resolved()))["scale"] == 2.0
 
 
