@@ -2,7 +2,8 @@
 
 import numpy as np
 
-# Imported here so that no benchmark is charged for it.
+# The gains import these on first use. Here, asv's fork server loads them once for every case.
+import ot  # noqa: F401
 import scipy.linalg  # noqa: F401
 
 from fpfbench.core.errors import InputError

@@ -24,11 +24,16 @@ class BandedMatrix(GaussianMatrix):
         self._place = np.empty_like(self._order)
         self._place[self._order] = np.arange(y.shape[2])
         line = y.take(self._order, axis=2)
+        blocks = list(slices(y.shape[2], 1, BLOCK))
+        bands = [np.searchsorted(nodes, line[0, 0, b][[0, -1]] + [-_REACH, _REACH]) for b in blocks]
+        ends = np.cumsum(np.diff(bands))
+        # One allocation takes far fewer page faults than one a block.
+        stores = np.split(np.empty((1, ends[-1], BLOCK)), ends[:-1], axis=1)
         self._blocks = []
-        for block in slices(y.shape[2], 1, BLOCK):
-            own = line[..., block]
-            near = slice(*np.searchsorted(nodes, own[0, 0, [0, -1]] + [-_REACH, _REACH]))
-            self._blocks.append((block, near, Bumps(nodes[None, None, near], 1.0).at(own)[0]))
+        for block, band, store in zip(blocks, bands, stores, strict=True):
+            own, near = line[..., block], slice(*band)
+            factor = Bumps(nodes[None, None, near], 1.0).at(own, out=store[..., : own.shape[2]])
+            self._blocks.append((block, near, factor[0]))
 
     def _to_nodes(self, v: Array) -> Array:
         ordered = v[0].take(self._order, axis=1)

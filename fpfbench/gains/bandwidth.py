@@ -51,9 +51,9 @@ def density_bandwidth(epsilon: Bandwidth, x: Array, space: Space) -> Array:
 
 
 def _diffusion_rule(shape: _Shape, particles: int, dimension: int) -> Array:
-    breadth = shape.kurtosis / np.maximum(1 - shape.simplicity, 0.05)
-    share = np.minimum(0.042 * particles ** (-1 / 6) * breadth**1.28, 4.0)
-    share = share + 0.4 * np.square(shape.gap) / _or_one(shape.variance)
+    breadth = shape.kurtosis**0.9 / np.maximum(1 - shape.simplicity, 0.05) ** 1.75
+    share = np.minimum(0.033 * particles**-0.1 * breadth, 4.0)
+    share = share + 0.45 * np.square(shape.gap) / _or_one(shape.variance)
     # The coordinates' harmonic mean, weighted by their variances.
     varying = shape.variance > 0
     epsilon = shape.variance.sum(axis=1) / _or_one((varying / _or_one(share)).sum(axis=1))

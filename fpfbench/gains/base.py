@@ -70,6 +70,8 @@ class Gain(Component):
     solves_any_function: ClassVar[bool] = True
     """Whether it solves the Poisson equation for any values at the particles, not only h's."""
 
+    linear_in_h: ClassVar[bool] = True
+    """Whether the gain for a sum of functions is the sum of their gains, as the flow assumes."""
     def check(self, particles: int, dimension: int, space: Space) -> None:
         """Raise `InputError` if this gain cannot serve such particles."""
 

@@ -24,13 +24,13 @@ class Bumps:
         self._rows[:, -2] = np.square(centres).sum(axis=1) / (-2 * variance)
         self._rows[:, -1] = -1 / (2 * variance)
 
-    def at(self, y: Array, rows: Array | slice = slice(None)) -> Array:
+    def at(self, y: Array, rows: Array | slice = slice(None), out: Array | None = None) -> Array:
         """The bumps of the trials `rows` at `y` `(trial, d, P)`: `(trial, R, P)`."""
         columns = np.ones((len(y), y.shape[1] + 2, y.shape[2]))
         columns[:, :-2] = y
         columns[:, -1] = np.square(y).sum(axis=1)
         table = self._rows[rows].mT
-        bumps = np.empty((*table.shape[:2], y.shape[2]))
+        bumps = np.empty((*table.shape[:2], y.shape[2])) if out is None else out
         for block in slices(table.shape[1], y.shape[2], budget=2**17):
             exponent = np.matmul(table[:, block], columns, out=bumps[:, block])
             np.exp(exponent.clip(_LEAST_EXPONENT, np.inf, out=exponent), out=exponent)

@@ -33,6 +33,7 @@ class Coupling(MemoryLimitedGain):
     """
 
     kind: ClassVar[str] = "coupling"
+    linear_in_h: ClassVar[bool] = False
 
     epsilon: Positive = 0.1
     dressing: Bandwidth | None = None
@@ -51,7 +52,8 @@ class Coupling(MemoryLimitedGain):
         """The ε that is used, and ε(h − ĥ), for `h` `(trial, k, N)`."""
         deviations = centred(h)
         epsilon = 1 / np.maximum(1 / self.epsilon, -deviations.min(axis=2, keepdims=True))
-        return epsilon, np.maximum(epsilon * deviations, -1)
+        deviations *= epsilon
+        return epsilon, deviations.clip(-1, np.inf, out=deviations)
 
     def _prepare(self, space: Space, line: Array) -> Callable[[Array], Array]:
         displacement = circle_displacement if space.periodic else line_displacement
@@ -59,7 +61,8 @@ class Coupling(MemoryLimitedGain):
         def gain(h: Array) -> Array:
             epsilon, excess = self.tilt(h)
             moved = [displacement(line, excess[:, component]) for component in range(h.shape[1])]
-            raw = np.stack(moved, axis=1) / epsilon
+            raw = np.stack(moved, axis=1)
+            raw /= epsilon
             if self.dressing is None:
                 return raw
             variance = density_bandwidth(self.dressing, line[..., None], space)

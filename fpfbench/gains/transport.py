@@ -39,13 +39,20 @@ def circle_displacement(line: Array, excess: Array) -> Array:
 
 
 def _monotone(line: Array, targets: Array, masses: Array, offsets: Array) -> Array:
-    """Particle i goes to the mean of the targets' quantiles from offset + i to offset + i + 1."""
+    """Particle i goes to the mean of the targets' quantiles from offset + i to offset + i + 1.
+
+    Overwrites `masses`: at large N, fresh arrays cost more than the arithmetic.
+    """
     mass, moment = np.zeros((2, len(line), targets.shape[1] + 1))
     np.cumsum(masses, axis=1, out=mass[:, 1:])
-    np.cumsum(masses * targets, axis=1, out=moment[:, 1:])
-    levels = offsets[:, None] + np.arange(line.shape[1] + 1)
-    integrals = [np.interp(*arguments) for arguments in zip(levels, mass, moment, strict=True)]
-    return np.diff(integrals, axis=1) - line
+    masses *= targets
+    np.cumsum(masses, axis=1, out=moment[:, 1:])
+    levels = offsets[:, None] + np.arange(line.shape[1] + 1.0)
+    for trial, row in enumerate(levels):
+        row[:] = np.interp(row, mass[trial], moment[trial])
+    moved = np.diff(levels, axis=1)
+    moved -= line
+    return moved
 
 
 def squared_distances(points: Array, x: Array, space: Space) -> Array:
