@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field, InstanceOf
 
-from fpfbench.core.arrays import Array, finite_trials, particle_mean, square_sum
+from fpfbench.core.arrays import Array, finite_trials
 from fpfbench.core.errors import InputError, under_key
 from fpfbench.core.parameters import Positive
 from fpfbench.filters.base import Observation, Setting
@@ -18,7 +18,9 @@ from fpfbench.filters.updates.substeps import StepControl
 from fpfbench.gains import GAINS, Constant, Gain, GainField
 from fpfbench.models import Clock, Model
 
-_SCHEMES: dict[str, Callable[[Feedback, GainField, Array, Array], Array]] = {
+Scheme = Callable[[Feedback, GainField, Array, Array], Array]
+
+_SCHEMES: dict[str, Scheme] = {
     "frozen": feedback.frozen,
     "flow": feedback.flow,
     "wong_zakai": feedback.wong_zakai,
@@ -115,6 +117,12 @@ class FeedbackParticleFilter(EnsembleFilter):
         self, x: Array, warm_start: Array | None, setting: Setting, observation: Observation
     ) -> tuple[Array, Array | None]:
         h = observation.h(x)
+        alive = finite_trials(x) & finite_trials(h) & finite_trials(observation.increment)
+        if self.gain.needs_density and observation.reference is not None:
+            alive &= finite_trials(observation.reference.weights)
+        moved, rows = np.full_like(x, np.nan), np.flatnonzero(alive)
+        if not len(rows):
+            return moved, None
         everyone = Feedback(
             self.gain,
             observation,
@@ -123,32 +131,20 @@ class FeedbackParticleFilter(EnsembleFilter):
             setting.draws.generators(),
             warm_start,
         )
-        moved, next_start = np.full_like(x, np.nan), None
-        for scheme, chosen in self._schemes(x, h, setting, observation).items():
-            rows = np.flatnonzero(chosen)
-            if len(rows):
-                some, own_x, own_h = everyone.select(rows), x[rows], h[rows]
-                field = some.fit(own_x, own_h)
-                moved[rows] = _SCHEMES[scheme](some, field, own_x, own_h)
-                if field.warm_start is not None:
-                    if next_start is None:
-                        next_start = np.zeros((len(x), *field.warm_start.shape[1:]))
-                    next_start[rows] = field.warm_start
-        return moved, next_start
+        living, x, h = everyone.select(rows), x[rows], h[rows]
+        field = living.fit(x, h)
+        moved[rows] = self._scheme(setting.clock)(living, field, x, h)
+        if field.warm_start is None:
+            return moved, None
+        warm_start = np.zeros((len(moved), *field.warm_start.shape[1:]))
+        warm_start[rows] = field.warm_start
+        return moved, warm_start
 
-    def _schemes(
-        self, x: Array, h: Array, setting: Setting, observation: Observation
-    ) -> dict[str, Array]:
-        """Which trials each scheme takes; none takes a trial that has diverged."""
-        alive = finite_trials(x) & finite_trials(h) & finite_trials(observation.increment)
-        if self.gain.needs_density and observation.reference is not None:
-            alive &= finite_trials(observation.reference.weights)
+    def _scheme(self, clock: Clock) -> Scheme:
         if self.scheme != "auto":
-            return {self.scheme: alive}
-        if setting.clock.discrete:
-            return {"flow": alive}
-        if not self._can_flow:
-            return {"frozen": alive}
-        h_variance = square_sum(h - particle_mean(h)[:, None]).sum(axis=-1) / self.particles
-        stiff = h_variance * observation.exposure > ensemble.STIFF
-        return {"frozen": alive & ~stiff, "flow": alive & stiff}
+            return _SCHEMES[self.scheme]
+        if clock.discrete:
+            return feedback.flow
+        if self._can_flow and self.gain.linear_in_h:
+            return feedback.frozen_unless_stiff
+        return feedback.frozen

@@ -72,6 +72,7 @@ class Gain(Component):
 
     linear_in_h: ClassVar[bool] = True
     """Whether the gain for a sum of functions is the sum of their gains, as the flow assumes."""
+
     def check(self, particles: int, dimension: int, space: Space) -> None:
         """Raise `InputError` if this gain cannot serve such particles."""
 

@@ -56,8 +56,9 @@ class _CellRun:
         before = run.cpu_time
         inspect = partial(self.scorer.inspect, rows) if self.scorer.inspects else None
         self.scorer.take(rows, run.advance(observations, inspect))
-        # Each method pays for the noise in full, as it would if it ran alone.
-        self._charge(rows, run.cpu_time - before + noise_time)
+        # Each filter pays for the noise in full, as it would if it ran alone. A smoother has
+        # drawn its own.
+        self._charge(rows, run.cpu_time - before + noise_time * (not self.method.looks_ahead))
 
     def _charge(self, rows: slice, seconds: float) -> None:
         self.cpu_time[rows] += seconds / (rows.stop - rows.start)

@@ -58,7 +58,8 @@ class Scorer:
 
     def inspect(self, rows: slice, cycle: int, estimate: Estimate) -> None:
         self._keep_particles(rows, cycle, estimate)
-        if not self._stepwise:
+        scored = cycle >= self._problem.clock.unscored_cycles or self._paths.wants(cycle)
+        if not (self._stepwise and scored):
             return
         block = self._block
         at = cycle - block.cycles.start

@@ -42,6 +42,8 @@ def read_axes(sweep: Any) -> list[Axis]:
             raise InputError(
                 f"expected a non-empty list of values, got {given!r}", join_key("sweep", key)
             )
+        if key.rpartition(".")[2] == "particles":
+            values = [_whole(value) for value in values]
         labels = _labels([plain(value) for value in values])
         if repeated := [label for label, count in Counter(labels).items() if count > 1]:
             raise InputError(f"{repeated[0]!r} is listed twice", join_key("sweep", key))
@@ -85,6 +87,11 @@ def _labels(values: list[Any]) -> tuple[Label, ...]:
         kind if isinstance(kind, str) and kinds.count(kind) == 1 else _text(value)
         for kind, value in zip(kinds, values, strict=True)
     )
+
+
+def _whole(value: Any) -> Any:
+    """A count written as 1e3 labels its cell as 1000 does."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _text(value: Any) -> str:

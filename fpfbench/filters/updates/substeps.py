@@ -11,6 +11,9 @@ Velocity = Callable[[Array, Array, Array], Array]
 """From the particles `(R, N, d)` of the trials `rows`, and each one's λ, to `(R, N, d)`."""
 
 
+_REACH = 0.1
+
+
 class StepControl(NamedTuple):
     tolerance: float
     """The largest gap allowed between a particle's Euler and Heun steps, in cloud spreads."""
@@ -25,7 +28,8 @@ def integrate(
 
     Being of second order, it converges to the Stratonovich solution. Once a trial has used half
     of its steps, the rest are made long enough to finish, and none of those moves a particle
-    by more than the cloud's `spread` `(trial, d)`. A trial whose velocity is not finite gets NaN.
+    by more than a tenth of the cloud's `spread` `(trial, d)`. A trial whose velocity is not
+    finite gets NaN.
     """
     result = np.empty_like(x)
     rows = np.arange(len(x))
@@ -34,9 +38,9 @@ def integrate(
     size = 1 / np.maximum(_largest(slope, scale), 0.5) * 2
     for left in range(control.most, 0, -1):
         shortest = remaining / left * (2 * left <= control.most + 1)
-        forced = size < shortest
         size = np.minimum(np.maximum(size, shortest), remaining)
-        reach = np.where(forced[:, None, None], scale, np.inf) if forced.any() else None
+        forced = size <= shortest
+        reach = np.where(forced[:, None, None], _REACH * scale, np.inf) if forced.any() else None
         euler = _limited(size[:, None, None] * slope, reach)
         end_slope = velocity(x + euler, rows, 1 - remaining + size)
         correction = _limited(size[:, None, None] * end_slope, reach)
@@ -44,7 +48,7 @@ def integrate(
         correction *= 0.5
         error = _largest(correction, scale)
         # NaN is accepted, which ends that trial.
-        accepted = ~(error > control.tolerance) | (size <= shortest)
+        accepted = ~(error > control.tolerance) | forced
         moved = x + euler + correction
         x = moved if accepted.all() else np.where(accepted[:, None, None], moved, x)
         remaining = np.where(accepted, remaining - size, remaining)
