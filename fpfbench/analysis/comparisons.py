@@ -11,7 +11,7 @@ from fpfbench.analysis.intervals import ALPHA
 from fpfbench.analysis.outline import Cell
 from fpfbench.analysis.results import Results, Source, listed, load
 from fpfbench.analysis.samples import Sample, difference, order, ratio
-from fpfbench.analysis.summary import Filter, Selection, chosen_scores, frame, identity
+from fpfbench.analysis.summary import Filter, Selection, chosen_scores, frame, identity, joined
 from fpfbench.core.errors import InputError
 from fpfbench.study.outputs import Status
 
@@ -52,7 +52,7 @@ def compare_methods(
         failed["versus_failed"] = results.counts(rival).failed
         for score in chosen_scores(results, metrics):
             samples = results.sample(cell, score), results.sample(rival, score)
-            rows.append(names | at | _paired(*samples, ALPHA / len(pairs)) | failed)
+            rows.append(joined(names | at, _paired(*samples, ALPHA / len(pairs)) | failed))
     return frame(rows, results)
 
 
@@ -80,11 +80,12 @@ def compare(
     for before, after in pairs:
         for name in names:
             a, b = _first_trials(old, before, name, trials), _first_trials(new, after, name, trials)
-            row = identity(old, before) | _paired(b, a, ALPHA / len(pairs))
+            row = _paired(b, a, ALPHA / len(pairs))
             row["outcome"] = _sameness(a, b) or row["outcome"]
             row["first_failed"] = int(np.count_nonzero(a.status > Status.DONE))
             row["second_failed"] = int(np.count_nonzero(b.status > Status.DONE))
-            rows.append(row | {"changed": " ".join(reseeded + _changes(before, after))})
+            row["changed"] = " ".join(reseeded + _changes(before, after))
+            rows.append(joined(identity(old, before), row))
     return frame(rows, old)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from fpfbench.analysis.intervals import ALPHA, UNKNOWN, Interval
 from fpfbench.analysis.outline import Cell, Score, cell_name, curves
 from fpfbench.analysis.samples import Sample, ratio
+from fpfbench.gains import GAINS
 from fpfbench.study.sweeps import Coordinates
 
 if TYPE_CHECKING:
@@ -53,22 +54,36 @@ class Leader(NamedTuple):
 
 
 def leaders(results: "Results", score: Score) -> Iterator[Leader]:
-    """For each problem and each power of ten of CPU time, the lowest mean within that budget."""
+    """For each problem and some budgets of CPU time, the lowest mean within that budget."""
     problems: dict[tuple, list[Cell]] = {}
-    for cell in results.cells:
+    for cell in filterfalse(_reads_the_reference, results.cells):
         problems.setdefault(tuple(cell.at[n] for n in results.problem_dimensions), []).append(cell)
     for point, cells in problems.items():
-        costs = [seconds for cell in cells if (seconds := cost(results, cell)) > 0]
-        powers = np.ceil(np.log10(costs)).astype(int)
-        for power in range(min(powers, default=0), max(powers, default=-1) + 1):
-            ranked = _ranked(results, cells, score, 10.0**power)
-            if not ranked:
-                continue
-            (name, best), runner_up, lead = ranked[0], "", UNKNOWN
-            if len(ranked) > 1:
-                runner_up, lead = ranked[1][0], ratio(ranked[1][1], best, ALPHA / (len(ranked) - 1))
-            at = dict(zip(results.problem_dimensions, point, strict=True))
-            yield Leader(at, 10.0**power, name, best.mean(), runner_up, lead)
+        at = dict(zip(results.problem_dimensions, point, strict=True))
+        for seconds in _budgets([cost(results, cell) for cell in cells]):
+            ranked = _ranked(results, cells, score, seconds)
+            if ranked:
+                (name, best), runner_up, lead = ranked[0], "", UNKNOWN
+                if len(ranked) > 1:
+                    runner_up, second = ranked[1]
+                    lead = ratio(second, best, ALPHA / (len(ranked) - 1))
+                yield Leader(at, seconds, name, best.mean(), runner_up, lead)
+
+
+def _budgets(costs: list[float]) -> list[float]:
+    """Round numbers across the costs, up to the first that affords everything."""
+    known = [seconds for seconds in costs if seconds > 0]
+    if not known:
+        return []
+    steps = (1,) if max(known) > 100 * min(known) else (1, 3)
+    ladder = [float(f"{step}e{power}") for power in range(-12, 12) for step in steps]
+    return [high for low, high in pairwise(ladder) if high >= min(known) and low < max(known)]
+
+
+def _reads_the_reference(cell: Cell) -> bool:
+    gain = GAINS.kinds.get(cell.parameters.get("gain.kind", ""))
+    by_quadrature = cell.parameters.get("gain.assembly") == "quadrature"
+    return by_quadrature or getattr(gain, "needs_density", False) is True
 
 
 def _ranked(

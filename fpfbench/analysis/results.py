@@ -72,7 +72,7 @@ class Results(Outline):
         totals = np.zeros(len(Counts._fields), int)
         for cell in cells:
             status = self.status(cell)
-            totals[:-1] += [np.count_nonzero(status == code) for code in Status]
+            totals[:-1] += np.bincount(status, minlength=len(Status))[: len(totals) - 1]
             if "collapses" in self.groups[cell.method].variables:
                 ran = (status == Status.DONE) | (status == Status.DIVERGED)
                 totals[-1] += np.count_nonzero(ran & (self._per_trial(cell, "collapses") > 0))

@@ -78,15 +78,19 @@ def log_contrast(samples: Sequence[Sample], weights: Sequence[float], alpha: flo
         return UNKNOWN
     means, w = values.mean(axis=1), np.asarray(weights, float)
     estimate = float(w @ np.log(means))
-    influence, count = w @ (values / means[:, None]), values.shape[1]
-    if samples[0].score.timing:
-        # A batch is timed as a whole, so its trials are one measurement.
-        batches = 1 + np.count_nonzero(np.diff(values), axis=1).min()
-        variance = influence.var() / max(batches - 1, 1) + TIMING_NOISE**2 * (w @ w)
-        reach = special.ndtri(1 - alpha / 2) * np.sqrt(variance)
-    else:
-        reach = student_quantile(count, alpha) * np.sqrt(influence.var() / max(count - 1, 1))
-    return Interval(estimate, float(estimate - reach), float(estimate + reach))
+    reach = _reach(w @ (values / means[:, None]), values, w, samples[0].score, alpha)
+    return Interval(estimate, estimate - reach, estimate + reach)
+
+
+def _reach(influence: Array, values: Array, sizes: Array, score: Score, alpha: float) -> float:
+    """The half-width for the mean of `influence`, to which each sample adds its `sizes` entry."""
+    if not score.timing:
+        count = len(influence)
+        return float(student_quantile(count, alpha) * influence.std() / np.sqrt(max(count - 1, 1)))
+    # A batch is timed as a whole, so its trials are one measurement.
+    batches = 1 + np.count_nonzero(np.diff(values), axis=1).min()
+    variance = influence.var() / max(batches - 1, 1) + TIMING_NOISE**2 * (sizes @ sizes)
+    return float(special.ndtri(1 - alpha / 2) * np.sqrt(variance))
 
 
 def ratio(first: Sample, second: Sample, alpha: float = ALPHA) -> Interval:
@@ -105,7 +109,7 @@ def difference(first: Sample, second: Sample, alpha: float = ALPHA, scale: float
     gaps = values[0] - scale * values[1]
     if not len(gaps):
         return UNKNOWN
-    reach = student_quantile(len(gaps), alpha) * gaps.std() / np.sqrt(max(len(gaps) - 1, 1))
+    reach = _reach(gaps, values, values.mean(axis=1) * [1, scale], first.score, alpha)
     return Interval(float(gaps.mean()), float(gaps.mean() - reach), float(gaps.mean() + reach))
 
 

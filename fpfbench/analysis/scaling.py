@@ -12,7 +12,7 @@ from fpfbench.analysis.intervals import ALPHA
 from fpfbench.analysis.outline import Cell, Score, curves, is_number
 from fpfbench.analysis.results import Results, Source, listed, load
 from fpfbench.analysis.samples import log_contrast, slope_weights
-from fpfbench.analysis.summary import Filter, Selection, chosen_scores, frame, identity
+from fpfbench.analysis.summary import Filter, Selection, chosen_scores, frame, identity, joined
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
 
@@ -33,9 +33,9 @@ def rates(
         weights = slope_weights(_positions(curve, along).tolist())
         for score in chosen_scores(results, metrics):
             slope = log_contrast([results.sample(cell, score) for cell in curve], weights, ALPHA)
-            row = identity(results, curve[0], along) | {"metric": score.name}
+            row: dict[str, Any] = {"metric": score.name}
             row |= dict(zip(("rate", "ci_low", "ci_high"), slope, strict=True))
-            rows.append(row | _lacking(results, curve))
+            rows.append(joined(identity(results, curve[0], along), row | _lacking(results, curve)))
     return frame(rows, results)
 
 
@@ -58,13 +58,10 @@ def cost_to_reach(
     if score.better != "lower" or score.timing:
         raise InputError(f"{score.name!r} is not an error that falls with the particles", "metric")
     along = results.dimension("particles", "")
-    rows = [
-        identity(results, curve[0], along)
-        | {"metric": score.name}
-        | _reach(results, curve, score, error)
-        | _lacking(results, curve)
-        for curve in _curves(results, along, methods, where)
-    ]
+    rows = []
+    for curve in _curves(results, along, methods, where):
+        row = {"metric": score.name} | _reach(results, curve, score, error)
+        rows.append(joined(identity(results, curve[0], along), row | _lacking(results, curve)))
     return frame(rows, results)
 
 
@@ -90,7 +87,7 @@ def trials_needed(
                 spread = (values / values.mean()).std(ddof=1)
                 needed = max(ceil((special.ndtri(1 - ALPHA / 2) * spread / precision) ** 2), 2)
             row = {"metric": score.name, "trials": len(values), "trials_needed": needed}
-            rows.append(identity(results, cell) | row | _lacking(results, [cell]))
+            rows.append(joined(identity(results, cell), row | _lacking(results, [cell])))
     return frame(rows, results).astype({"trials_needed": "Int64"})
 
 

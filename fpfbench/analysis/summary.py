@@ -22,15 +22,13 @@ def table(
         counts = results.counts(cell)
         for score in chosen_scores(results, metrics):
             sample = results.sample(cell, score)
-            rows.append(
-                identity(results, cell)
-                | {"metric": score.name}
-                | dict(zip(("mean", "ci_low", "ci_high"), sample.mean(), strict=True))
-                | {"trials": int(sample.counted.sum()), "failed": counts.failed}
-                | dict(zip(("median", "median_low", "median_high"), sample.median(), strict=True))
-                | {name: count for name, count in counts._asdict().items() if name != "done"}
-                | {"scored_against": reference_name(cell)}
-            )
+            row: dict[str, Any] = {"metric": score.name}
+            row |= zip(("mean", "ci_low", "ci_high"), sample.mean(), strict=True)
+            row |= {"trials": int(sample.counted.sum()), "failed": counts.failed}
+            row |= zip(("median", "median_low", "median_high"), sample.median(), strict=True)
+            row |= {name: count for name, count in counts._asdict().items() if name != "done"}
+            row["scored_against"] = reference_name(cell)
+            rows.append(joined(identity(results, cell), row))
     return frame(rows, results)
 
 
@@ -41,6 +39,11 @@ def chosen_scores(outline: Outline, metrics: Selection) -> list[Score]:
 def identity(outline: Outline, cell: Cell, without: str | None = None) -> dict[str, Any]:
     values = {name: outline.value(cell, name) for name in outline.keys if name != without}
     return {"method": cell.method} | values
+
+
+def joined(labels: Mapping[str, Any], values: dict[str, Any]) -> dict[str, Any]:
+    """A sweep with the name of one of the columns of values gets an underscore."""
+    return {name + "_" * (name in values): label for name, label in labels.items()} | values
 
 
 def frame(rows: list[dict[str, Any]], outline: Outline) -> pd.DataFrame:

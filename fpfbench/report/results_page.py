@@ -19,7 +19,7 @@ from fpfbench.report.paper_figures import NUMERICAL_FIGURES, PaperFigure, mentio
 from fpfbench.report.tables import score_sheet
 from fpfbench.report.verdicts import tally, verdict_grid
 
-_DPI, _COLOURS, _WIDEST = 110, 96, 1150
+_DPI, _COLOURS, _WIDEST = 120, 256, 1250
 _NUMBER = r"(\d+\.\d+)"
 _IMAGE = r"!\[.*\]\((figures/[\w.-]+\.png)\)"
 _HEAD = """\
@@ -32,10 +32,10 @@ every metric. Claims: {tally}. CPU times were taken on: {hardware}."""
 _BUDGETS = """\
 ## The best filter per CPU second
 
-For each problem and budget of CPU seconds per trial, the filter with the lowest mean error, read
-off its sweep of particles. A filter whose sweep ends below the budget stands at its best, and a
-setting in which a trial failed cannot lead. The lead is the runner-up's error over the leader's;
-the leader is bold where the lead is significant."""
+For each problem and budget of CPU seconds per trial, the filter with the lowest mean error,
+read off its sweep of particles. A filter whose sweep ends below the budget stands at its best,
+and neither a setting in which a trial failed nor a gain that reads the reference can lead. The
+lead is the runner-up's error over the leader's; the leader is bold where that is significant."""
 
 
 class _Study(NamedTuple):
@@ -177,7 +177,8 @@ def _budgets(studies: list[_Study]) -> list[str]:
             for one in leaders(results, errors[0])
         ]
         header = ["problem", "budget (s)", "leader", errors[0].name, "runner-up", "lead"]
-        parts += [f"{study.link}: {markdown_text(results.title)}", markdown_rows(header, rows)]
+        if rows:
+            parts += [f"{study.link}: {markdown_text(results.title)}", markdown_rows(header, rows)]
     return [_BUDGETS, *parts] if parts else []
 
 

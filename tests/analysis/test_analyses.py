@@ -5,6 +5,7 @@ import fpfbench
 from fpfbench import InputError
 from fpfbench.analysis.costs import leaders
 from fpfbench.analysis.results import load
+from fpfbench.analysis.summary import joined
 from tests.analysis.stores import planted, power_laws
 
 LEVELS = {"a": 1, "b": 3}
@@ -99,3 +100,18 @@ def test_the_leader_per_cpu_second(diverged, leader):
     assert (found[1].method, found[100].method) == (leader, "a")
     if not diverged:
         assert found[1].lead.low < 2 < found[1].lead.high
+
+
+def test_a_gain_that_reads_the_reference_cannot_lead():
+    gains = {"a": "exact", "b": "galerkin"}
+    methods = {label: {"kind": "fpf", "gain": gain} for label, gain in gains.items()}
+    results = load(planted(power_laws(LEVELS), methods=methods))
+    assert {one.method for one in leaders(results, results.score(None))} == {"b"}
+
+
+def test_a_sweep_named_like_a_column_keeps_its_values():
+    assert joined({"method": "a", "rate": 2}, {"rate": -1}) == {
+        "method": "a",
+        "rate_": 2,
+        "rate": -1,
+    }

@@ -84,6 +84,7 @@ def test_pairing_resolves_what_the_spread_hides():
 def test_one_timed_batch_is_one_measurement():
     assert order(sample([1.0] * 500, TIME), sample([1.05] * 500, TIME)).sign == 0
     assert order(sample([1.0] * 500, TIME), sample([1.5] * 500, TIME)).sign == -1
+    assert difference(sample([1.0] * 500, TIME), sample([1.05] * 500, TIME)).high > 0
     batches = np.repeat([0.5, 1.5, 0.7, 1.3], 100)
     assert sample(batches, TIME).mean().high > 1.4
 

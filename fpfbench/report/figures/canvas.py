@@ -11,7 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from fpfbench.analysis.figure_entries import FigureEntry
 from fpfbench.analysis.outline import Absent, Cell, is_number, point_name
@@ -73,7 +73,12 @@ class Canvas:
             raise Absent("it would have too many panels or lines; narrow it with `where`")
         self._legend: dict[str, Artist] = {}
         self._rows = rows
-        self._make_axes(aspect)
+        # Many lines need the height.
+        self._make_axes(
+            max(aspect, 1.15)
+            if lines > 8 and len(self._facets) > 1 and "method" not in dimensions
+            else aspect
+        )
 
     def _make_axes(self, aspect: float) -> None:
         count = len(self._rows) * len(self._facets)
@@ -240,8 +245,8 @@ def _readable_ticks(axes: Axes) -> None:
     for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
         if axis.get_scale() != "log" or not isinstance(axis.get_major_locator(), LogLocator):
             continue
-        if low > 0 and high / low < 60:
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 5 else "all"))
+        if low > 0 and high / low < (30 if axis is axes.xaxis else 150):
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high / low > 5 else MaxNLocator(4))
             axis.set_major_formatter(lambda value, _: number(value))
         axis.set_minor_formatter(NullFormatter())
 

@@ -74,7 +74,8 @@ def _lines(canvas: Canvas, panel: Panel, x: str, statistic: Statistic) -> None:
             _series(canvas, panel.axes, curve, np.array(positions), summary, band=len(curve) > 1)
             continue
         # The parameter does not apply to this method, so its score is a level.
-        style, (level, low, high) = canvas.style(curve[0]), summary[:, 0]
+        crowded = len({cell.method for cell in canvas.cells}) > 4
+        style, (level, low, high) = canvas.style(curve[0], markers=crowded), summary[:, 0]
         if np.isfinite(level):
             across = np.linspace(0, 1, 9)
             place = panel.axes.get_yaxis_transform()

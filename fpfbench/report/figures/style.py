@@ -14,10 +14,11 @@ from PIL import Image
 
 from fpfbench.report.grids import one_line
 
-# From Okabe and Ito's and Tol's colour-blind-safe palettes. Black is kept for exact answers.
+# Mostly from Okabe and Ito's and Tol's colour-blind-safe palettes. Black is for exact answers.
 COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
     *("#882255", "#332288", "#999933", "#8C510A", "#777777", "#EE3377"),
+    *("#114B2B", "#66CCBB", "#AA4499", "#8899DD"),
 )
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "p", "*", "h", "d")
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)))
@@ -45,7 +46,7 @@ def line_style(slot: int, variant: int = 0, variants: int = 1) -> dict[str, Any]
     """A method's variants keep its hue and marker, from dark to light, with different dashes."""
     colour = to_rgb(COLOURS[slot % len(COLOURS)])
     if variants > 1:
-        tint = (variant / (variants - 1) - 0.45) * min(0.25 * variants, 0.95)
+        tint = (variant / (variants - 1) - 0.55) * min(0.25 * variants, 0.85)
         red, green, blue = (c + tint * (1 - c if tint > 0 else c) for c in colour)
         colour = red, green, blue
     dashes = _DASHES[variant % len(_DASHES)]
