@@ -99,7 +99,9 @@ def run(
             outcome = run_plan(plan, location, venue, choose_display(True))
         except RunError as error:
             _fail(str(error))
-        pass
+        from fpfbench.report import summarise_run
+
+        summarise_run(outcome.location)
     except KeyboardInterrupt:
         _fail("interrupted. Finished batches are kept; run the same command again to resume")
     finally:

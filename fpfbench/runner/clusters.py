@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -86,12 +87,12 @@ def connected(venue: Venue, useful_workers: int) -> Iterator[Connection]:
         elif venue.scheduler is not None:
             yield _join(stack, venue.scheduler, venue.wait)
         elif isinstance(venue.profile, QueueProfile):
-            from fpfbench.runner.queues import start_jobs
+            from fpfbench.runner.queues import Jobs
 
             _silence(stack)
-            cluster = start_jobs(stack, venue.profile, _scheduler_options(venue.profile))
+            jobs = Jobs(stack, venue.profile, _scheduler_options(venue.profile))
             capacity = venue.profile.max_jobs * venue.profile.cores
-            yield Connection(_client(stack, cluster), venue.profile.kind, capacity)
+            yield Connection(_client(stack, jobs.cluster), venue.profile.kind, capacity, jobs.tend)
         elif venue.profile is not None:
             yield _start(stack, venue.profile.commands(sys.executable), venue.profile)
         else:
@@ -136,8 +137,6 @@ def _scheduler_options(profile: Profile | None) -> dict[str, Any]:
 
 
 def _join(stack: ExitStack, scheduler: str, wait: float) -> Connection:
-    import time
-
     _silence(stack)
     timeout = min(wait, _CONNECT_SECONDS)
     deadline = time.monotonic() + timeout

@@ -19,7 +19,7 @@ from fpfbench.runner.remote import Terms, entry_point, progress_topic
 from fpfbench.runner.work import Task
 
 _TICK_SECONDS = 0.25
-_CENSUS_SECONDS = 1.0
+_CENSUS_SECONDS = 0.5
 _FIRST_NOTICE_SECONDS = 5.0
 _LOST = "lost the scheduler. Finished batches are kept; run the same command again to resume"
 _KILLED = (
@@ -56,7 +56,9 @@ class Dispatcher:
             if self._connection.kind != "local":
                 everyone = self._client.run(self._entry, tuple(self._terms), on_error="ignore")
                 answers += everyone.values()
-        except (KilledWorker, CancelledError, OSError) as error:
+        except CancelledError:
+            raise RunError(_LOST) from None
+        except (KilledWorker, OSError) as error:
             raise RunError(f"the workers could not be checked: {error}") from None
         finally:
             probe.release()
@@ -89,7 +91,8 @@ class Dispatcher:
 
     def _feed(self, tasks: Iterable[Task]) -> list[Task]:
         """Run the tasks, and return those whose workers kept dying."""
-        waiting, killed = iter(tasks), []
+        waiting = iter(tasks)
+        killed: list[Task] = []
         while True:
             window = 2 * max(sum(self._threads.values()), self._connection.capacity, 1)
             for task in islice(waiting, max(window - len(self._live), 0)):
@@ -144,7 +147,6 @@ class Dispatcher:
     def _arrival(self) -> Future | None:
         if time.monotonic() - self._counted > _CENSUS_SECONDS:
             self._census()
-        self._connection.tend(len(self._threads))
         if self._total_work:
             running = sum(t.work * self._shares.get(str(f.key), 0) for f, t in self._live.items())
             share = (self._finished_work + running) / self._total_work
@@ -161,6 +163,7 @@ class Dispatcher:
             self._threads = self._client.nthreads()
         except (OSError, CancelledError):
             raise RunError(_LOST) from None
+        self._connection.tend(len(self._threads))
         self._counted = now = time.monotonic()
         if self._threads:
             self._staffed, self._notice = now, self._first_notice

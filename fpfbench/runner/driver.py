@@ -88,7 +88,8 @@ def _compute(
     target: Target, backlog: Backlog, size: Size, run: str, venue: Venue, display: Display
 ) -> Ledger:
     files = target.files
-    ledger = Ledger(target, Destination(files.location, run), display)
+    destination = Destination(files.location, run)
+    ledger = Ledger(target, destination, display)
     fitting = int(psutil.virtual_memory().available // (size.batch_bytes + _WORKER_BYTES))
     useful = sum(1 for _ in islice(backlog, min(max(fitting, 1), psutil.cpu_count() or 1)))
     with connected(venue, useful) as connection:
@@ -110,7 +111,7 @@ def _compute(
             raise RunError(f"cannot write {files.location}: {error.strerror or error}") from None
         finally:
             with suppress(OSError, RunError):
-                Destination(files.location, run).require_claim()
+                destination.require_claim()
                 ledger.save(retried=ended)
                 record_run(files, record | {"ended": ended})
     return ledger

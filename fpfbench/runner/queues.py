@@ -2,33 +2,80 @@
 
 import shlex
 import sys
-from contextlib import ExitStack
+import time
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from fpfbench.core.errors import InputError
 from fpfbench.runner.errors import RunError
 from fpfbench.runner.profiles import QueueProfile
 
+_RESTART_SECONDS = 10.0
+"""How long a job may be without workers while its nanny restarts them."""
 
-def start_jobs(stack: ExitStack, profile: QueueProfile, scheduler: dict[str, Any]) -> Any:
+
+class Jobs:
     """An adaptive cluster. Workers retire before the wall time, and new jobs replace them."""
-    cluster = stack.enter_context(queue_cluster(profile, scheduler))
-    try:
-        # Adaptive scaling would swallow the refusal of a job, and submit it again for ever.
-        cluster.scale(jobs=1)
-        cluster.sync(cluster._correct_state)
-    except (OSError, RuntimeError) as error:
-        cluster.worker_spec.clear()
-        cluster.workers.clear()
-        raise RunError(f"the {profile.kind} job was not accepted: {error}") from None
-    cluster.adapt(
-        minimum_jobs=profile.min_jobs,
-        maximum_jobs=profile.max_jobs,
-        # Any waiting task is worth a worker, and a job that was queued for is not given up soon.
-        target_duration="100ms",
-        wait_count=30,
-    )
-    return cluster
+
+    def __init__(self, stack: ExitStack, profile: QueueProfile, scheduler: dict[str, Any]) -> None:
+        self.cluster = stack.enter_context(queue_cluster(profile, scheduler))
+        self._last_seen: dict[Any, float] = {}
+        self.cluster.adapt(
+            minimum_jobs=profile.min_jobs,
+            maximum_jobs=profile.max_jobs,
+            # Any waiting task is worth a worker, and a job is too dear to give up soon.
+            target_duration="100ms",
+            wait_count=30,
+        )
+
+    def tend(self, connected: int) -> None:
+        jobs = list(self.cluster.workers.values())
+        if jobs and not connected and all(job.refusal for job in jobs):
+            raise RunError(f"the job was not accepted: {jobs[0].refusal}")
+        self.cluster.sync(self._drop_spent_jobs)
+
+    async def _drop_spent_jobs(self) -> None:
+        """Dask goes on counting a job of several workers after they have all gone."""
+        cluster, now = self.cluster, time.monotonic()
+        names = {str(worker["name"]) for worker in cluster.scheduler_info["workers"].values()}
+        staffed = names | {name.rpartition("-")[0] for name in names}
+        spent = []
+        for name, job in cluster.workers.items():
+            if name in staffed:
+                self._last_seen[job] = now
+            elif now - self._last_seen.get(job, now) > _RESTART_SECONDS:
+                spent.append(name)
+        for name in spent:
+            cluster.worker_spec.pop(name, None)
+        if spent:
+            await cluster
+
+
+def _reporting_refusal(job_class: Any) -> Any:
+    """Adaptive scaling would swallow a refusal, and the cluster could then never close."""
+    from distributed.deploy import ProcessInterface
+
+    class Job(job_class):
+        refusal = ""
+
+        async def start(self) -> None:
+            try:
+                await super().start()
+            except Exception as error:
+                self.refusal = str(error).rpartition("stderr:")[2].strip() or repr(error)
+                await ProcessInterface.start(self)
+
+        async def close(self) -> None:
+            if self.job_id:
+                with suppress(ProcessLookupError):
+                    await super().close()
+            await ProcessInterface.close(self)
+
+    return Job
+
+
+def _is_loopback(host: str) -> bool:
+    return host in ("localhost", "::1") or host.startswith("127.")
 
 
 def queue_cluster(profile: QueueProfile, scheduler: dict[str, Any]) -> Any:
@@ -45,7 +92,11 @@ def queue_cluster(profile: QueueProfile, scheduler: dict[str, Any]) -> Any:
     lifetime, stagger = profile.lifetime
     extra = ["--lifetime", f"{lifetime}s", "--lifetime-stagger", f"{stagger}s"]
     extra += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    # Left to itself, a worker listens on every interface.
+    if profile.host and (profile.kind == "jobqueue-local" or _is_loopback(profile.host)):
+        extra += ["--host", shlex.quote(profile.host)]
     options: dict[str, Any] = {
+        "interface": profile.interface,
         "cores": profile.cores,
         "processes": profile.cores,
         "memory": profile.memory,
@@ -64,8 +115,9 @@ def queue_cluster(profile: QueueProfile, scheduler: dict[str, Any]) -> Any:
     options["worker_extra_args"] = [*extra, *options.get("worker_extra_args", [])]
     options["scheduler_options"] = scheduler | options.get("scheduler_options", {})
     kinds = {"slurm": SLURMCluster, "pbs": PBSCluster, "jobqueue-local": LocalCluster}
+    cluster_class = kinds[profile.kind]
     try:
-        return kinds[profile.kind](**options)
+        return cluster_class(job_cls=_reporting_refusal(cluster_class.job_cls), **options)
     except (TypeError, ValueError) as error:
         raise InputError(" ".join(str(error).split()), "cluster") from None
     except (OSError, RuntimeError) as error:

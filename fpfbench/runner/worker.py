@@ -15,11 +15,15 @@ from typing import Any
 async def _work(orders: dict[str, Any]) -> None:
     import dask
     from distributed import Worker
+    from distributed.comm import get_address_host
+    from distributed.utils import get_ip
 
     dask.config.set(orders["settings"])
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     worker = Worker(
         orders["scheduler"],
+        # Only the address that faces the scheduler. Left to itself, a worker listens on all.
+        host=get_ip(get_address_host(orders["scheduler"])),
         nthreads=1,
         memory_limit=0,
         dashboard=False,

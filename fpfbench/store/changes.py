@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
+from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
 from fpfbench.store.differences import Defaults, differences
 from fpfbench.store.growth import Groups, definitions, grown
@@ -71,13 +72,15 @@ def _changed_results(
 
 
 def _changed_times(stored: Groups, wanted: Groups) -> Iterator[str]:
-    before, now = (
-        next((g.coordinates["time"] for g in groups.values() if "time" in g.coordinates), [])
-        for groups in (stored, wanted)
-    )
+    before, now = _times(stored), _times(wanted)
     shared = min(len(before), len(now))
     if not np.array_equal(before[:shared], now[:shared]):
         yield f"stored times: every {before[1]:g} in the store, every {now[1]:g} now"
+
+
+def _times(groups: Groups) -> Array:
+    axes = [group.coordinates["time"] for group in groups.values() if "time" in group.coordinates]
+    return max(axes, key=len, default=np.empty(0))
 
 
 def _metrics(groups: Groups) -> Table:

@@ -73,7 +73,7 @@ class ChunkWriter:
             chunk = np.full(shape, grid.fill_value, grid.dtype)
         else:
             chunk = np.frombuffer(_CODEC.decode(stored), grid.dtype).reshape(shape).copy()
-        chunk[offsets, *map(slice, rows.shape[1:])] = rows
+        chunk[:, *map(slice, rows.shape[1:])][offsets] = rows
         self._files.write(key, bytes(_CODEC.encode(chunk)))
 
     def _grid(self, path: str) -> _Grid:

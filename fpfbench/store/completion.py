@@ -24,7 +24,7 @@ class Completion(NamedTuple):
 def completion(location: str | PathLike[str]) -> Completion:
     with open_store(location) as tree:
         suite = tree.attrs["suite"]
-        statuses = {path: group["status"].values for path, group in tree.children.items()}
+        statuses = {path: group.dataset["status"].values for path, group in tree.children.items()}
         paths = {group.attrs["label"]: path for path, group in tree.children.items()}
     counts = {
         label: Counter(dict(enumerate(np.bincount(statuses[paths[label]].ravel()).tolist())))

@@ -43,8 +43,12 @@ class Folder:
         try:
             with open(f"{self.location}/{key}", "rb") as file:
                 return file.read()
-        except (FileNotFoundError, NotADirectoryError):
+        except FileNotFoundError:
             return None
+        except NotADirectoryError:
+            if os.path.exists(self.location):
+                return None
+            raise
 
     def write(self, key: str, data: bytes) -> None:
         path = f"{self.location}/{key}"

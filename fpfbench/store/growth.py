@@ -71,7 +71,10 @@ def _forms(values: list[Any]) -> list[Any]:
 
 def _union(stored: list[Any], wanted: list[Any]) -> list[Any]:
     known = _forms(stored)
-    return stored + [v for v, form in zip(wanted, _forms(wanted), strict=True) if form not in known]
+    new = [value for value, form in zip(wanted, _forms(wanted), strict=True) if form not in known]
+    # Beside a table of its kind, a bare name would share that table's label.
+    kinds = [value.get("kind") for value in stored + new if isinstance(value, dict)]
+    return [{"kind": v} if isinstance(v, str) and v in kinds else v for v in stored + new]
 
 
 def _labels(values: dict[str, list[Any]]) -> dict[str, tuple[Label, ...]]:

@@ -1,0 +1,70 @@
+"""Filling stores in this process, through the runner's own tasks but with no cluster."""
+
+import warnings
+from pathlib import Path
+
+import xarray as xr
+
+from fpfbench.runner.tasks import Backlog, Pickles
+from fpfbench.runner.work import Destination, perform
+from fpfbench.store.claim import claimed
+from fpfbench.store.files import files_at
+from fpfbench.store.writing import inspect_store
+from fpfbench.study.loading import load_plan
+from fpfbench.study.sizing import measure
+from tests.helpers import small_suite
+
+FPF = {"kind": "fpf", "gain": {"kind": "constant"}}
+BOOTSTRAP = {"kind": "bootstrap"}
+
+
+def swept_suite(**changes):
+    table = {
+        "batch": 4,
+        "time": {"step": 0.01, "horizon": 0.05},
+        "sweep": {"particles": [8, 16], "model.drift": [-1, 0]},
+        "methods": {"fpf": FPF, "bootstrap": BOOTSTRAP},
+    }
+    return small_suite(**table | changes)
+
+
+def backlog(suite, out, **overrides):
+    """The store made ready, and its tasks."""
+    plan = load_plan(suite, overrides=overrides)
+    batch = measure(plan).batch
+    target = inspect_store(files_at(out), plan, batch)
+    target.prepare()
+    return list(Backlog(target, Pickles(plan), batch))
+
+
+def fill(suite, out, limit=None, **overrides):
+    """Perform the first `limit` tasks, and return how many trials they held over all cells."""
+    tasks = backlog(suite, out, **overrides)[:limit]
+    with claimed(files_at(out)) as run:
+        destination = Destination(str(out), run)
+        for task in tasks:
+            assert not perform(task, destination, lambda share: None)
+    return sum(len(trials) * len(cells) for task in tasks for trials, cells in task.parts)
+
+
+def plain_open(location, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        return xr.open_datatree(location, engine="zarr", **options).load()
+
+
+def assert_holds(location, fresh):
+    """The store has everything in the `fresh` one, bit for bit, CPU times apart."""
+    held, fresh = (
+        one if isinstance(one, xr.DataTree) else plain_open(one) for one in (location, fresh)
+    )
+    for node in fresh.subtree:
+        wanted = node.to_dataset().drop_vars("cpu_time", errors="ignore")
+        found = held[node.path].to_dataset().sel(wanted.indexes)
+        for name, values in wanted.items():
+            same = found[name].transpose(*values.dims).values[*map(slice, values.shape)]
+            assert same.tobytes() == values.values.tobytes(), f"{node.path}/{name}"
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
