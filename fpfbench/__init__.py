@@ -15,6 +15,18 @@ _EXPORTS = {
     "replay": "fpfbench.replaying",
     "run_filter": "fpfbench.study.single",
     "simulate": "fpfbench.study.single",
+    "table": "fpfbench.analysis.summary",
+    "verify": "fpfbench.analysis.verdicts",
+    "compare": "fpfbench.analysis.comparisons",
+    "compare_methods": "fpfbench.analysis.comparisons",
+    "rates": "fpfbench.analysis.scaling",
+    "cost_to_reach": "fpfbench.analysis.scaling",
+    "trials_needed": "fpfbench.analysis.scaling",
+    "format_table": "fpfbench.report.tables",
+    "plot": "fpfbench.report.figures",
+    "draw_figures": "fpfbench.report.figures",
+    "write_report": "fpfbench.report.site",
+    "export": "fpfbench.report.exporting",
 }
 _SUBPACKAGES = ("densities", "filters", "gains", "metrics", "models", "references")
 

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from fpfbench.cli import listing, reporting, plugins, replaying, running, status
+from fpfbench.cli import listing, plugins, replaying, reporting, running, status
 from fpfbench.core.errors import InputError
 
 app = typer.Typer(
@@ -14,13 +14,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command("list")(plugins.list_everything)
-app.command("table")(reporting.table)
+app.command("list")(listing.list_everything)
 app.command("conform")(plugins.conform)
 app.command("replay")(replaying.replay)
 app.command("check")(running.check)
 app.command("run")(running.run)
 app.command("status")(status.status)
+app.command("table")(reporting.table)
+app.command("verify")(reporting.verify)
+app.command("report")(reporting.report)
+app.command("export")(reporting.export)
+app.command("compare")(reporting.compare)
+app.command("results")(reporting.results)
+app.add_typer(reporting.analyse, name="analyse")
 
 
 @app.callback()
