@@ -63,5 +63,5 @@ def checked_plan(
     overrides = dict(overrides or {}) | ({} if trials is None else {"trials": trials})
     plan = load_plan(suite, quick=quick, overrides=overrides)
     with naming(suite):
-        validate_presentation(plan)
+        validate_presentation(plan, as_written=not (quick or overrides))
     return plan

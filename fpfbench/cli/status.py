@@ -42,4 +42,4 @@ def status(
             print(f"and in {len(cells) - _MOST_CELLS:,} more cells")
         print(textwrap.indent(traceback.rstrip(), "    "))
     if finished < total.total() and not writer:
-        print("\nRunning the suite again computes the rest.")
+        print("\n`fpfbench run` computes whatever its suite asks for and the store lacks.")

@@ -34,8 +34,8 @@ class Connection(NamedTuple):
     kind: str
     capacity: int = 0
     """The most workers that may come, where that is known."""
-    tend: Callable[[int], None] = lambda connected: None
-    """Called now and then with the number of workers."""
+    tend: Callable[[], None] = lambda: None
+    """Called now and then, to replace workers that have gone."""
 
 
 @dataclass(frozen=True)

@@ -147,10 +147,7 @@ class Dispatcher:
     def _arrival(self) -> Future | None:
         if time.monotonic() - self._counted > _CENSUS_SECONDS:
             self._census()
-        if self._total_work:
-            running = sum(t.work * self._shares.get(str(f.key), 0) for f, t in self._live.items())
-            share = (self._finished_work + running) / self._total_work
-            self._display.update(min(share, 0.999), len(self._threads))
+            self._show_progress()
         try:
             return self._arrivals.get(timeout=_TICK_SECONDS)
         except Empty:
@@ -163,7 +160,7 @@ class Dispatcher:
             self._threads = self._client.nthreads()
         except (OSError, CancelledError):
             raise RunError(_LOST) from None
-        self._connection.tend(len(self._threads))
+        self._connection.tend()
         self._counted = now = time.monotonic()
         if self._threads:
             self._staffed, self._notice = now, self._first_notice
@@ -178,6 +175,12 @@ class Dispatcher:
                 f"Waiting for workers at {self._client.scheduler.address}: none for "
                 f"{idle:.0f} s, giving up after {self._wait:g} s."
             )
+
+    def _show_progress(self) -> None:
+        if self._total_work:
+            running = sum(t.work * self._shares.get(str(f.key), 0) for f, t in self._live.items())
+            share = (self._finished_work + running) / self._total_work
+            self._display.update(min(share, 0.999), len(self._threads))
 
     def _note_progress(self, event: tuple[float, list[Any]]) -> None:
         key, share = event[1]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from os import PathLike
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -72,6 +72,7 @@ def run_plan(plan: Plan, location: str, venue: Venue, display: Display) -> Outco
             f"cell{'s' * (size.cells > 1)} into {location}"
             + (f", which already holds {held:,}." if held else ".")
         )
+        _mention_other_code(target, display)
         ledger = _compute(target, Backlog(target, pickles, size.batch), size, run, venue, display)
     if not ledger.batches:
         return Outcome(files.location)
@@ -82,6 +83,18 @@ def run_plan(plan: Plan, location: str, venue: Venue, display: Display) -> Outco
         f"{first.cell}: {first.cause}\nThe rest is stored. `fpfbench status {location}` "
         "shows the tracebacks, and the next run tries these batches again.",
     )
+
+
+def _mention_other_code(target: Target, display: Display) -> None:
+    """Definitions cannot show a change in the built-in methods themselves."""
+
+    def code(record: dict[str, Any]) -> str:
+        commit = record.get("git_commit")
+        return record["package_versions"]["fpfbench"] + (f" ({commit[:10]})" if commit else "")
+
+    runs = target.union[""].attrs.get("runs")
+    if runs and (then := code(runs[-1])) != (now := code(provenance())):
+        display.say(f"Note: the store's last run used fpfbench {then}, and this is {now}.")
 
 
 def _compute(

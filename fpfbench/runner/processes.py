@@ -7,13 +7,14 @@ Plain subprocesses need no `__main__` guard, and end with their driver however i
 import json
 import os
 import shlex
-import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
+from subprocess import PIPE, Popen
 from typing import Any
 
 from fpfbench.runner.errors import RunError
+from fpfbench.runner.worker import JOINED
 
 WORKER_ARGUMENTS = ("-P", "-m", "fpfbench.runner.worker")
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -42,53 +43,60 @@ class WorkerProcesses:
         for process in self._processes:
             self._instruct(process)
 
-    def revive(self, connected: int) -> None:
-        """Restart those that have ended. `connected` is how many workers the scheduler has."""
-        if connected >= len(self._processes):
-            self._failed_starts = [0] * len(self._processes)
+    def revive(self) -> None:
+        """Restart those that have ended. The run goes on while any of them can be started."""
         for index, process in enumerate(self._processes):
-            if (code := process.poll()) is None:
+            if process.poll() is None or self._failed_starts[index] >= _MOST_FAILED_STARTS:
                 continue
-            _close_input(process)
-            # Python's own failure, the shell's, or ssh's; anything else struck a running worker.
-            self._failed_starts[index] += code in (1, 126, 127, 255)
+            self._failed_starts[index] = (
+                0 if _had_joined(process) else self._failed_starts[index] + 1
+            )
+            _close_pipes(process)
             if self._failed_starts[index] < _MOST_FAILED_STARTS:
                 self._processes[index] = self._start(self._commands[index])
                 self._instruct(self._processes[index])
-            else:
-                raise RunError(
-                    f"a worker keeps failing to start, with exit code {code}; see its messages "
-                    f"above, and check that this works: {shlex.join(self._commands[index])}"
-                )
+        if min(self._failed_starts) >= _MOST_FAILED_STARTS:
+            raise RunError(
+                f"every worker keeps failing to start, with exit code {self._processes[0].poll()}; "
+                f"see the messages above, and check that fpfbench is installed for: "
+                f"{shlex.join(self._commands[0])}"
+            )
 
     def close(self) -> None:
         for process in self._processes:
-            _close_input(process)
+            _close_pipes(process)
             process.kill()
         for process in self._processes:
             process.wait()
 
-    def _start(self, command: list[str]) -> "subprocess.Popen[bytes]":
+    def _start(self, command: list[str]) -> Popen[bytes]:
         # The driver may have found this package through a path that a new process would lack.
         home = str(Path(__file__).parents[2])
         path = [os.environ.get("PYTHONPATH", ""), "" if home.endswith("-packages") else home]
         environment = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, path))}
         try:
-            # Standard output is for results, and Ctrl-C is for the driver.
-            return subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=2, env=environment, start_new_session=True
-            )
+            # A session of its own keeps Ctrl-C for the driver.
+            return Popen(command, stdin=PIPE, stdout=PIPE, env=environment, start_new_session=True)
         except OSError as error:
             raise RunError(f"cannot start {command[0]}: {error.strerror}") from None
 
-    def _instruct(self, process: "subprocess.Popen[bytes]") -> None:
+    def _instruct(self, process: Popen[bytes]) -> None:
         assert process.stdin
         with suppress(OSError):
             process.stdin.write(self._orders)
             process.stdin.flush()
 
 
-def _close_input(process: "subprocess.Popen[bytes]") -> None:
-    assert process.stdin
-    with suppress(OSError):
-        process.stdin.close()
+def _had_joined(ended: Popen[bytes]) -> bool:
+    assert ended.stdout
+    if os.name == "posix":
+        # A shared ssh connection may hold the pipe open.
+        os.set_blocking(ended.stdout.fileno(), False)
+    return JOINED in (ended.stdout.read() or b"")
+
+
+def _close_pipes(process: Popen[bytes]) -> None:
+    for pipe in (process.stdin, process.stdout):
+        assert pipe
+        with suppress(OSError):
+            pipe.close()

@@ -90,7 +90,16 @@ class SshProfile(Profile):
     def commands(self, python: str) -> list[list[str]]:
         threads = [f"{name}={value}" for name, value in ONE_THREAD.items()]
         remote = shlex.join(["env", *threads, self.python or python, *WORKER_ARGUMENTS])
-        ssh = ["ssh", *self.ssh_options, "-T", "-o", "BatchMode=yes", "--"]
+        ssh = [
+            "ssh",
+            *self.ssh_options,
+            "-T",
+            "-o",
+            "BatchMode=yes",
+            "-o",
+            "ServerAliveInterval=30",
+            "--",
+        ]
         return [[*ssh, host, remote] for host in self.hosts for _ in range(self.workers)]
 
 

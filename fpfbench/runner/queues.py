@@ -28,9 +28,9 @@ class Jobs:
             wait_count=30,
         )
 
-    def tend(self, connected: int) -> None:
+    def tend(self) -> None:
         jobs = list(self.cluster.workers.values())
-        if jobs and not connected and all(job.refusal for job in jobs):
+        if jobs and all(job.refusal for job in jobs):
             raise RunError(f"the job was not accepted: {jobs[0].refusal}")
         self.cluster.sync(self._drop_spent_jobs)
 
@@ -115,7 +115,7 @@ def queue_cluster(profile: QueueProfile, scheduler: dict[str, Any]) -> Any:
     options["worker_extra_args"] = [*extra, *options.get("worker_extra_args", [])]
     options["scheduler_options"] = scheduler | options.get("scheduler_options", {})
     kinds = {"slurm": SLURMCluster, "pbs": PBSCluster, "jobqueue-local": LocalCluster}
-    cluster_class = kinds[profile.kind]
+    cluster_class: Any = kinds[profile.kind]
     try:
         return cluster_class(job_cls=_reporting_refusal(cluster_class.job_cls), **options)
     except (TypeError, ValueError) as error:

@@ -9,10 +9,13 @@ import logging
 import os
 import sys
 import threading
+from contextlib import suppress
 from typing import Any
 
+JOINED = b"fpfbench worker joined\n"
 
-async def _work(orders: dict[str, Any]) -> None:
+
+async def _work(orders: dict[str, Any], driver: int) -> None:
     import dask
     from distributed import Worker
     from distributed.comm import get_address_host
@@ -31,6 +34,8 @@ async def _work(orders: dict[str, Any]) -> None:
         death_timeout=60,
     )
     async with worker:
+        with suppress(OSError):
+            os.write(driver, JOINED)
         await worker.finished()
 
 
@@ -41,6 +46,9 @@ def _exit_with_driver(descriptor: int) -> None:
 
 
 def main() -> None:
+    # Standard output tells the driver one thing. Whatever else is printed is a message.
+    driver = os.dup(1)
+    os.dup2(2, 1)
     # The driver starts its scheduler meanwhile.
     import distributed  # noqa: F401
 
@@ -50,7 +58,7 @@ def main() -> None:
         orders = json.loads(line)
         sys.path += [entry for entry in orders["path"] if entry not in sys.path]
         threading.Thread(target=_exit_with_driver, args=(0,), daemon=True).start()
-        asyncio.run(_work(orders))
+        asyncio.run(_work(orders, driver))
 
 
 if __name__ == "__main__":

@@ -66,13 +66,15 @@ class ChunkWriter:
     def _update(
         self, key: str, grid: _Grid, shape: tuple[int, ...], offsets: Array, rows: Array
     ) -> None:
-        if rows.dtype.kind == "f" and np.isnan(rows).all():
-            return
-        stored = self._files.read(key) if len(offsets) < shape[0] else None
+        blank = rows.dtype.kind == "f" and np.isnan(rows).all()
+        stored = self._files.read(key) if blank or len(offsets) < shape[0] else None
         if stored is None:
+            if blank:
+                return
             chunk = np.full(shape, grid.fill_value, grid.dtype)
         else:
             chunk = np.frombuffer(_CODEC.decode(stored), grid.dtype).reshape(shape).copy()
+            chunk[offsets] = grid.fill_value
         chunk[:, *map(slice, rows.shape[1:])][offsets] = rows
         self._files.write(key, bytes(_CODEC.encode(chunk)))
 

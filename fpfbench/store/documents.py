@@ -63,8 +63,16 @@ def open_root(files: Files) -> zarr.Group | None:
     return zarr.open_group(files.location, mode="r")
 
 
-def read_layout(root: zarr.Group) -> list[GroupLayout]:
-    return [_group_layout("", root), *(_group_layout(*member) for member in root.groups())]
+def read_layout(root: zarr.Group, location: str) -> list[GroupLayout]:
+    groups = [("", root), *root.groups()]
+    for _, group in groups:
+        for name, array in group.arrays():
+            if _dims(array) != (name,) and not _is_writable(array, root.attrs["chunk_trials"]):
+                raise InputError(
+                    f"{location} is an export or a rewritten copy, which can be read but not "
+                    "resumed; use the original store, or --out for a new one"
+                )
+    return [_group_layout(*member) for member in groups]
 
 
 def record_run(files: Files, run: dict[str, Any]) -> None:
@@ -75,11 +83,23 @@ def record_run(files: Files, run: dict[str, Any]) -> None:
     files.write(_ROOT, json.dumps(document).encode())
 
 
+def _dims(array: Any) -> tuple[str, ...]:
+    return tuple(array.metadata.dimension_names or ())
+
+
+def _is_writable(array: Any, chunk_trials: Any) -> bool:
+    """Whether its chunks are cut and encoded as tasks write them."""
+    if "trial" not in (dims := _dims(array)):
+        return False
+    *cells, rows = array.chunks[: dims.index("trial") + 1]
+    codecs = [type(codec) for codec in array.metadata.codecs]
+    return set(cells) <= {1} and chunk_trials % rows == 0 and codecs == [BytesCodec, ZstdCodec]
+
+
 def _group_layout(path: str, group: zarr.Group) -> GroupLayout:
     coordinates, arrays = {}, []
     for name, array in group.arrays():
-        dims = tuple(getattr(array.metadata, "dimension_names", None) or ())
-        if dims == (name,):
+        if (dims := _dims(array)) == (name,):
             coordinates[name] = np.asarray(array[:])
         else:
             stored = (array.shape, array.chunks, str(array.dtype), float(array.fill_value))

@@ -89,7 +89,8 @@ def is_missing(status: Array) -> Array:
 def inspect_store(files: Files, plan: Plan, chunk_trials: int) -> Target:
     """Refuses a place that holds anything but this study. `chunk_trials` is for a new store."""
     root = open_root(files)
-    stored = {group.path: group for group in read_layout(root)} if root is not None else {}
+    layouts = [] if root is None else read_layout(root, files.location)
+    stored = {group.path: group for group in layouts}
     if stored:
         chunk_trials = stored[""].attrs["chunk_trials"]
     union = wanted = {group.path: group for group in plan_layout(plan, chunk_trials)}

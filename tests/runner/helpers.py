@@ -12,7 +12,7 @@ import psutil
 from tests.store.helpers import fill
 
 GAIN = """
-import os, pathlib, signal, time
+import os, pathlib, time
 from fpfbench.gains import Constant
 
 class Rigged(Constant):
@@ -25,7 +25,7 @@ class Rigged(Constant):
         if mode.read_text() == "raise" and x.shape[1] == 16:
             raise ZeroDivisionError("rigged to raise")
         if mode.read_text() == "kill" and x.shape[1] == 16:
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(1)
         while mode.read_text() == "hold" and calls.stat().st_size > 40:
             pathlib.Path(self.folder, f"held-{os.getpid()}").touch()
             time.sleep(0.05)

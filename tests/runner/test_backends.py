@@ -2,6 +2,7 @@
 
 import shlex
 import urllib.request
+from itertools import pairwise
 from pathlib import Path
 
 import dask
@@ -55,7 +56,7 @@ def test_job_scripts_retire_workers_before_the_wall_time(kind, directive):
         *lines, command = cluster.job_script().strip().splitlines()
     assert directive in lines and "module load python" in lines
     words = shlex.split(command)
-    value = dict(zip(words, words[1:], strict=False))
+    value = dict(pairwise(words))
     assert (words[0], value["--nworkers"], value["--nthreads"]) == ("/my env/python", "4", "1")
     latest = sum(int(value[flag].rstrip("s")) for flag in ("--lifetime", "--lifetime-stagger"))
     assert 25 * 3600 < latest < 26 * 3600

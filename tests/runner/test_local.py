@@ -10,10 +10,13 @@ from fpfbench.store.completion import completion
 from tests.runner.helpers import has_ended, listening, python, wait_for
 from tests.store.helpers import assert_holds, plain_open
 
+# As in a notebook, an event loop is already running.
 SCRIPT = """
-import sys, fpfbench
+import asyncio, sys, fpfbench
 print("once")
-tree = fpfbench.run(sys.argv[1], workers=2, progress=False)
+async def cell():
+    return fpfbench.run(sys.argv[1], workers=2, progress=False)
+tree = asyncio.run(cell())
 print(int(tree["fpf"].status.sum()))
 """
 

@@ -11,6 +11,7 @@ from distributed import Client
 import fpfbench
 from fpfbench.runner import driver
 from fpfbench.runner.remote import entry_point, terms_for
+from fpfbench.store import provenance
 from fpfbench.store.completion import completion
 from tests.runner.helpers import python, wait_for
 from tests.store.helpers import assert_holds, plain_open
@@ -56,6 +57,14 @@ def test_an_address_a_file_and_a_client_grow_one_store(rig, scheduler, client):
     assert_holds(rig.out, rig.undisturbed())
     assert client.status == "running"
     wait_for(lambda: not any(client.has_what().values()))
+
+
+def test_growth_under_another_release_is_mentioned(rig, client, monkeypatch, capsys):
+    fpfbench.run(rig.suite, rig.out, trials=2, client=client)
+    assert "Note" not in capsys.readouterr().err
+    monkeypatch.setattr(provenance, "__version__", "99.0")
+    fpfbench.run(rig.suite, rig.out, trials=3, client=client)
+    assert "and this is 99.0" in capsys.readouterr().err
 
 
 def test_a_batch_that_raises_is_recorded_and_tried_again(rig, client):

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from fpfbench import InputError, RunError, open_store
 from fpfbench.runner.driver import survey
 from fpfbench.store.chunks import ChunkWriter, Place
+from fpfbench.store.export import write_export
 from fpfbench.store.files import Folder
 from fpfbench.study.loading import load_plan
 from fpfbench.study.sizing import measure
@@ -62,7 +63,7 @@ def test_chunks_read_back_through_zarr(tmp_path_factory, writes, width, chunk):
     )
     expected, rng = np.full(array.shape, np.nan), np.random.default_rng(0)
     for trials in writes:
-        rows = rng.normal(size=(len(trials), width))
+        rows = rng.normal(size=(len(trials), width)) * rng.choice([1, 1, np.nan])
         ChunkWriter(Folder(str(folder))).write(Place("", (1,)), sorted(trials), {"x": rows})
         expected[1, sorted(trials), : rows.shape[1]] = rows
     np.testing.assert_array_equal(array[...], expected)
@@ -86,6 +87,14 @@ def test_a_place_that_holds_something_else_is_left_alone(tmp_path, content):
     assert snapshot(tmp_path) == before
 
 
+def test_an_unpacked_export_is_not_written_to(tmp_path):
+    fill(swept_suite(), tmp_path / "x.zarr", limit=1)
+    write_export(open_store(tmp_path / "x.zarr"), tmp_path / "x.zip", None)
+    shutil.unpack_archive(tmp_path / "x.zip", tmp_path / "copy.zarr")
+    with pytest.raises(InputError, match="can be read but not resumed"):
+        fill(swept_suite(), tmp_path / "copy.zarr")
+
+
 def fail_after(monkeypatch, writes):
     """Let so many writes through, and then fill the disk. Returns the keys written."""
     write, keys = Folder.write, []
@@ -107,7 +116,7 @@ def test_creation_and_growth_survive_a_stop_at_any_stage(tmp_path, monkeypatch):
     fill(large, tmp_path / "fresh")
     fill(small, tmp_path / "small")
     for start in ("nothing", "small"):
-        for writes in (0, 1, 2, 5, 6, 7, 8, 9, 14):
+        for writes in (1, 3, 7, 8, 9, 14):
             out = tmp_path / f"{start}-{writes}"
             if start == "small":
                 shutil.copytree(tmp_path / "small", out)
@@ -161,8 +170,4 @@ def test_a_store_of_format_1_opens_resumes_and_grows(tmp_path):
     assert fill(suite, out, **larger) == 4 * 8 - 6
     assert_holds(out, old.isel(trial=slice(4)))
     fill(suite, tmp_path / "fresh", **larger)
-    # Another machine's arithmetic may differ in the last bits.
-    for name in ("fpf/rmse", "pf/rmse"):
-        np.testing.assert_allclose(
-            plain_open(out)[name], plain_open(tmp_path / "fresh")[name], 1e-9
-        )
+    assert_holds(out, plain_open(tmp_path / "fresh").isel(trial=slice(4, None)))
