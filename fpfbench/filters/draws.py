@@ -7,10 +7,11 @@ from time import thread_time
 import numpy as np
 
 from fpfbench.core.arrays import Array
+from fpfbench.core.normals import fill_normals
 from fpfbench.core.streams import Purpose, trial_generators
 from fpfbench.models import Model
 
-_NUMBERS_A_CALL = 2048
+_NUMBERS_A_CALL = 8192
 """Drawing this many at once makes the cost of calling a trial's generator negligible."""
 
 
@@ -30,9 +31,7 @@ class ProcessNoise:
         """Draw the next block into `scratch`, a flat buffer that is reused to stay in cache."""
         shape = (len(self._generators), len(steps), *self._shape)
         block = scratch[: prod(shape)].reshape(shape)
-        if block.size:
-            for rng, rows in zip(self._generators, block, strict=True):
-                rng.standard_normal(out=rows)
+        fill_normals(self._generators, block)
         block.flags.writeable = False
         self._steps, self._block = steps, block
 
@@ -82,7 +81,6 @@ class Draws:
         size = prod(shape)
         if self._spare.shape[1] < size:
             self._spare = np.empty((len(self.trials), size * max(_NUMBERS_A_CALL // size, 1)))
-            for rng, row in zip(self.generators(), self._spare, strict=True):
-                rng.standard_normal(out=row)
+            fill_normals(self.generators(), self._spare)
         taken, self._spare = self._spare[:, :size], self._spare[:, size:]
         return taken.reshape(len(self.trials), *shape)

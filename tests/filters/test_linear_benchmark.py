@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fpfbench import run_filter, simulate
+from fpfbench.core.normals import fill_normals
 from fpfbench.core.streams import Purpose, trial_generators
 from fpfbench.filters import Bootstrap, EnsembleKalmanBucy, FeedbackParticleFilter, Kalman
 from fpfbench.models import Linear
@@ -18,20 +19,21 @@ VECTOR_MODEL = Linear(
 )
 
 
-def draws(purpose, seed=0):
-    return trial_generators(seed, [0], purpose)[0]
+def start_and_noise(count, steps):
+    """The initial particles and process noise of trial 0."""
+    noise = np.empty((1, steps, count))
+    fill_normals(trial_generators(0, [0], Purpose.PROCESS_NOISE), noise)
+    (rng,) = trial_generators(0, [0], Purpose.INITIAL_PARTICLES)
+    return 1 + rng.standard_normal(count), iter(noise[0])
 
 
 def test_euler_fpf_is_the_printed_algorithm():
     count, step, increments = 7, 0.01, np.random.default_rng(1).normal(0.02, 0.05, 40)
-    x, noise = (
-        1 + draws(Purpose.INITIAL_PARTICLES).standard_normal(count),
-        draws(Purpose.PROCESS_NOISE),
-    )
+    x, noise = start_and_noise(count, len(increments))
     for increment in increments:
         gain = 3 * x.var(ddof=1) / 0.25
         innovation = increment - 3 * (x + x.mean()) / 2 * step
-        x = x - 0.5 * x * step + np.sqrt(step) * noise.standard_normal(count) + gain * innovation
+        x = x - 0.5 * x * step + np.sqrt(step) * next(noise) + gain * innovation
     method = FeedbackParticleFilter(particles=count, scheme="euler")
     result = run_filter(YANG_LINEAR, method, increments, step=step)
     np.testing.assert_allclose(result.particles[:, 0], x, rtol=1e-11)
@@ -40,14 +42,11 @@ def test_euler_fpf_is_the_printed_algorithm():
 
 def test_bootstrap_without_resampling_is_importance_sampling():
     count, step, increments = 7, 0.01, np.random.default_rng(1).normal(0.02, 0.05, 40)
-    x, noise = (
-        1 + draws(Purpose.INITIAL_PARTICLES).standard_normal(count),
-        draws(Purpose.PROCESS_NOISE),
-    )
+    x, noise = start_and_noise(count, len(increments))
     weights = np.ones(count)
     for increment in increments:
         weights *= np.exp((3 * x * increment - 0.5 * (3 * x) ** 2 * step) / 0.25)
-        x = x - 0.5 * x * step + np.sqrt(step) * noise.standard_normal(count)
+        x = x - 0.5 * x * step + np.sqrt(step) * next(noise)
     weights /= weights.sum()
     result = run_filter(
         YANG_LINEAR, Bootstrap(particles=count, resample_below=0), increments, step=step
