@@ -13,7 +13,7 @@ from fpfbench.filters.kalman import kalman_update
 
 
 class ExtendedKalmanBucy(Filter):
-    """The Kalman filter of the model linearised about the current mean (taghvaei2018 §2).
+    """The Kalman filter of the model linearised about the current mean (taghvaei2018 eq. 5).
 
     Each increment enters as one observation of variance σ²/Δt, which has the Kalman–Bucy limit
     and, unlike an Euler step of the Riccati equation, keeps the covariance positive for any Δt.

@@ -9,24 +9,30 @@ from typing import Literal
 
 import numpy as np
 
-from fpfbench.core.arrays import Array
+from fpfbench.core.arrays import Array, particle_mean
 
 Scheme = Literal["systematic", "stratified", "residual", "multinomial"]
 Generators = Sequence[np.random.Generator]
 
+_SAFE = 1e60
+
 
 def normalise(log_weights: Array) -> tuple[Array, Array]:
-    """Weights that sum to one and their ESS. Shifts `log_weights` in place to a maximum of 0.
+    """Weights that sum to one and their ESS. A trial's `log_weights` may be shifted in place.
 
-    A particle whose log-weight is NaN gets no weight; a trial with no weight left gets NaN.
+    The shift to a maximum of 0 is made only where the weights near overflow or underflow. A
+    particle whose log-weight is NaN gets no weight; a trial with no weight left gets NaN.
     """
-    highest = log_weights.max(axis=-1, keepdims=True)
-    if np.isnan(highest).any():
-        log_weights[np.isnan(log_weights)] = -np.inf
-        highest = log_weights.max(axis=-1, keepdims=True)
-    log_weights -= highest
-    weights = np.exp(log_weights)
-    weights *= 1 / weights.sum(axis=-1, keepdims=True)
+    with np.errstate(over="ignore"):
+        weights = np.exp(log_weights)
+        means = particle_mean(weights[..., None])
+    if not (means.min() > 1 / _SAFE and means.max() < _SAFE):
+        rows = np.flatnonzero(~((means > 1 / _SAFE) & (means < _SAFE)))
+        logs = np.fmax(log_weights[rows], -np.inf)
+        log_weights[rows] = logs = logs - logs.max(axis=-1, keepdims=True)
+        weights[rows] = shifted = np.exp(logs)
+        means[rows] = particle_mean(shifted[..., None])
+    weights *= (1 / weights.shape[-1]) / means
     return weights, 1 / np.vecdot(weights, weights)
 
 

@@ -28,7 +28,7 @@ class Model(Component):
     angular_observations: ClassVar[bool] = False
     """Whether h and the observations are angles, equal modulo 2π."""
     affine_observation: ClassVar[bool] = False
-    """Whether h is affine in x, which lets ensemble filters take a stiff update in one step."""
+    """Whether h(x, t) = Cx + c(t), which gives ensemble filters shorter routes."""
 
     observation_noise: Numbers = 1.0
     """A standard deviation, one for each component, or a matrix L with covariance LLᵀ."""
@@ -127,6 +127,11 @@ class Model(Component):
     @cached_property
     def whiten(self) -> LinearMap:
         return LinearMap(np.linalg.inv(self.colour.matrix))
+
+    @cached_property
+    def whitened_slope(self) -> float:
+        """C in units of the observation noise, for a scalar state with an affine observation."""
+        return (self.whiten.matrix @ self.observation_jacobian(self.prior.mean[None], 0.0)).item()
 
     def validate_together(self) -> None:
         # Building these is what checks the parameters' shapes and signs.

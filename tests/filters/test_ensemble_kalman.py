@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import linalg
 
 from fpfbench import run_filter, simulate
 from fpfbench.filters import Cloud, Observation
 from fpfbench.filters.updates import ensemble
+from fpfbench.filters.updates.inverse_root import inverse_root
 from fpfbench.models import Linear
+from fpfbench.study.reading import find_suite, read_table
 from tests.helpers import YANG_LINEAR, run_in_process
 
 SIZES = st.tuples(st.integers(2, 9), st.integers(1, 9), st.integers(1, 9), st.integers(0, 99))
@@ -109,8 +112,6 @@ def test_no_square_matrix_when_particles_are_few(exposure):
     ],
 )
 def test_lorenz_scores_are_the_published_ones(name, label, published):
-    from fpfbench.study.reading import find_suite, read_table
-
     table = read_table(find_suite(name))
     table |= {"trials": 4, "methods": {label: table["methods"][label]}, "sweep": {}}
     table["particles"] = 40 if name == "lorenz96" else 100
@@ -125,3 +126,14 @@ def test_bearings_only_tracks_as_well_as_a_large_bootstrap_filter():
     suite = {"trials": 4, "model": "bearings", "time": {"step": 0.02, "horizon": 10}}
     results = run_in_process(suite | {"methods": methods})
     assert results["fpf"]["rmse"].mean() < 1.15 * results["sir"]["rmse"].mean() < 0.6
+
+
+def test_each_route_to_the_inverse_root_agrees_with_scipy_in_any_batch():
+    factor = np.random.default_rng(0).standard_normal((12, 2))
+    shape = factor @ factor.T / np.linalg.norm(factor @ factor.T)
+    grams = np.array([0, 0.3, 0.999, 1.001, 2.999, 3.001, 1e4, np.nan])[:, None, None] * shape
+    roots = inverse_root(grams)
+    for gram, root in zip(grams[:-1], roots, strict=False):
+        np.testing.assert_allclose(root, linalg.inv(linalg.sqrtm(np.eye(12) + gram)), atol=1e-9)
+        np.testing.assert_array_equal(root, inverse_root(gram[None])[0])
+    assert np.isnan(roots[-1]).all()

@@ -11,6 +11,8 @@ import numpy as np
 from fpfbench.core.arrays import Array, apply_to_rows, cross_sum, finite_trials, particle_mean
 from fpfbench.filters.base import Observation
 from fpfbench.filters.estimates import Cloud
+from fpfbench.filters.updates.inverse_root import inverse_root
+from fpfbench.models.base import ObservedDirectly
 
 STIFF = 0.25
 """Past this share of the variance removed in one step, Euler's step is not trusted."""
@@ -20,15 +22,19 @@ def deterministic_update(
     cloud: Cloud, observation: Observation, divisor: int, most_steps: int
 ) -> Array:
     """Euler's step of dx = K(dZ − ½(h + ĥ)dt) where that is accurate, and else its exact flow."""
-    h_deviations, surprise = _predicted(cloud, observation)
-    weight = observation.exposure / divisor
-    stiff = _stiffness(h_deviations, weight) > STIFF
-    if stiff.all():
-        return square_root_update(cloud, observation, divisor, most_steps, (h_deviations, surprise))
-    innovations = h_deviations * (-0.5 * weight)
-    innovations += surprise / divisor
-    moved = _combine(innovations, h_deviations, cloud.deviations)
-    moved += cloud.particles
+    model = observation.model
+    if model.affine_observation and model.state_dim == model.observation_dim == 1:
+        moved, stiff = _scalar_euler(cloud, observation, divisor)
+    else:
+        h_deviations, surprise = predicted = _predicted(cloud, observation)
+        weight = observation.exposure / divisor
+        stiff = _stiffness(h_deviations, weight) > STIFF
+        if stiff.all():
+            return square_root_update(cloud, observation, divisor, most_steps, predicted)
+        innovations = h_deviations * (-0.5 * weight)
+        innovations += surprise / divisor
+        moved = _combine(innovations, h_deviations, cloud.deviations)
+        moved += cloud.particles
     if stiff.any():
         some = Cloud(cloud.particles[stiff], space=cloud.space)
         moved[stiff] = square_root_update(some, observation.select(stiff), divisor, most_steps)
@@ -59,13 +65,31 @@ def inflated(x: Array, factor: float, observation: Observation) -> Array:
     if factor == 1:
         return x
     space = observation.model.space
-    stretch = space.difference(x, space.mean(x)[:, None])
-    stretch *= factor - 1
-    return x + stretch
+    mean = space.mean(x)[:, None]
+    if space.periodic:
+        return x + (factor - 1) * space.difference(x, mean)
+    stretched = x * factor
+    stretched -= (factor - 1) * mean
+    return stretched
+
+
+def _scalar_euler(cloud: Cloud, observation: Observation, divisor: int) -> tuple[Array, Array]:
+    """With h = ĥ + c(x − x̄), the step needs only the cloud's mean and variance."""
+    mean, exposure = cloud.mean[:, None], observation.exposure
+    slope = observation.model.whitened_slope
+    gain = cloud.variance[:, None] * (slope * (cloud.particles.shape[1] - 1) / divisor)
+    removed = gain * (slope * exposure)
+    moved = cloud.deviations * (1 - 0.5 * removed)
+    moved += mean + gain * (observation.increment - exposure * observation.h(mean))
+    return moved, removed[:, 0, 0] > STIFF
 
 
 def _predicted(cloud: Cloud, observation: Observation) -> tuple[Array, Array]:
     """h − ĥ `(trial, N, m)`, and ΔZ − ĥτ `(trial, 1, m)`."""
+    model = observation.model
+    if isinstance(model, ObservedDirectly):
+        surprise = observation.increment - observation.exposure * observation.h(cloud.mean[:, None])
+        return model.whiten(cloud.deviations), surprise
     h = observation.h(cloud.particles)
     h_mean = particle_mean(h)[:, None]
     return h - h_mean, observation.increment - observation.exposure * h_mean
@@ -77,8 +101,10 @@ def _in_particle_space(h_deviations: Array) -> bool:
 
 def _gram(h_deviations: Array, weight: Array | float) -> Array:
     """The smaller of YᵀY and YYᵀ, times `weight`; they have the same non-zero eigenvalues."""
-    side = h_deviations.mT if _in_particle_space(h_deviations) else h_deviations
-    return cross_sum(side, side) * weight
+    if _in_particle_space(h_deviations):
+        # BLAS is quickest when the right-hand factor is contiguous.
+        return h_deviations @ np.multiply(h_deviations.mT, weight, order="C")
+    return cross_sum(h_deviations, h_deviations * weight)
 
 
 def _stiffness(h_deviations: Array, weight: float) -> Array:
@@ -107,25 +133,17 @@ def _solve(system: Array, right: Array) -> Array:
     return solution if sound.all() else np.where(sound, solution, np.nan)
 
 
-def _inverse_root(gram: Array) -> Array:
-    """(I + gram)^(−1/2), the symmetric root."""
-    if gram.shape[-1] == 1:
-        return 1 / np.sqrt(1 + gram)
-    sound = finite_trials(gram)[:, None, None]
-    eigenvalues, axes = np.linalg.eigh(np.where(sound, gram, 0.0))
-    root = (axes / np.sqrt(1 + np.maximum(eigenvalues, 0))[:, None]) @ axes.mT
-    return root if sound.all() else np.where(sound, root, np.nan)
-
-
 def _square_root_step(
     cloud: Cloud, h_deviations: Array, surprise: Array, exposure: float, weight: Array
 ) -> Array:
     """The flow's end for an affine h; `weight` `(trial, 1, 1)` is the observation's share / N."""
     deviations = cloud.deviations
-    root = _inverse_root(_gram(h_deviations, exposure * weight))
+    root = inverse_root(_gram(h_deviations, exposure * weight))
     if _in_particle_space(h_deviations):
-        shares = (surprise * weight) @ h_deviations.mT @ root @ root
-        return cloud.particles - deviations + (root + shares) @ deviations
+        shift = (surprise * weight) @ h_deviations.mT @ root
+        moved = root @ deviations
+        moved += cloud.mean[:, None] + shift @ moved
+        return moved
     # With R = (I + C)^(−1/2), the deviations lose Y·R²(I + R)⁻¹·YᵀX.
     inverse = root @ root
     contraction = _solve(np.eye(root.shape[-1]) + root, inverse) * (exposure * weight)
@@ -141,10 +159,13 @@ def square_root_update(
     predicted: tuple[Array, Array] | None = None,
 ) -> Array:
     """Square-root steps, each of which at most halves the variance unless h is affine."""
-    result = np.empty_like(cloud.particles)
-    rows, remaining = np.arange(len(result)), np.ones(len(result))
-    exposure = observation.exposure
-    for left in range(1 if observation.model.affine_observation else most_steps, 0, -1):
+    exposure, remaining = observation.exposure, np.ones(len(cloud.particles))
+    if observation.model.affine_observation:
+        h_deviations, surprise = predicted or _predicted(cloud, observation)
+        weight = remaining[:, None, None] / divisor
+        return _square_root_step(cloud, h_deviations, surprise, exposure, weight)
+    result, rows = np.empty_like(cloud.particles), np.arange(len(remaining))
+    for left in range(most_steps, 0, -1):
         h_deviations, surprise = predicted or _predicted(cloud, observation)
         share = remaining
         if left > 1:
