@@ -4,9 +4,12 @@ import json
 import textwrap
 from typing import Any
 
+from fpfbench.core.errors import InputError
+
 
 def list_everything() -> None:
     """List the bundled suites, and every kind of component with its parameters."""
+    from fpfbench.core.discovery import installed
     from fpfbench.densities import DENSITIES
     from fpfbench.filters import FILTERS
     from fpfbench.gains import GAINS
@@ -28,8 +31,21 @@ def list_everything() -> None:
     ):
         print(f"\n{heading}")
         for kind, cls in registry.kinds.items():
-            _entry(kind, (cls.__doc__ or "").strip().partition("\n")[0])
-            _entry("", _parameters(cls))
+            _component(kind, cls)
+        if points := installed(registry.role):
+            print(f"\nInstalled {registry.role} plug-ins")
+        for name in points:
+            try:
+                if name in registry.kinds:
+                    raise InputError("the built-in kind of this name hides it")
+                _component(name, registry.resolve(name))
+            except InputError as error:
+                _entry(name, f"Unusable: {error.problem}")
+
+
+def _component(kind: str, cls: Any) -> None:
+    _entry(kind, (cls.__doc__ or "").strip().partition("\n")[0] or cls.__name__)
+    _entry("", _parameters(cls))
 
 
 def _parameters(cls: Any) -> str:

@@ -1,11 +1,8 @@
-"""`fpfbench conform`, and the installed plug-ins in `fpfbench list`."""
+"""`fpfbench conform`."""
 
 from typing import Annotated
 
 import typer
-
-from fpfbench.cli import listing
-from fpfbench.core.errors import InputError
 
 
 def conform(
@@ -33,29 +30,3 @@ def conform(
     report = check_conformance(spec, role, model=model, skip=skip or ())
     print(report)
     raise typer.Exit(0 if report.passed else 1)
-
-
-def list_everything() -> None:
-    """List the bundled suites, and every kind of component with its parameters."""
-    from fpfbench.core.discovery import installed
-    from fpfbench.densities import DENSITIES
-    from fpfbench.filters import FILTERS
-    from fpfbench.gains import GAINS
-    from fpfbench.metrics import METRICS
-    from fpfbench.models import MODELS
-    from fpfbench.references import REFERENCES
-
-    listing.list_everything()
-    for registry in (MODELS, FILTERS, GAINS, METRICS, REFERENCES, DENSITIES):
-        if points := installed(registry.role):
-            print(f"\nInstalled {registry.role} plug-ins")
-        for name in points:
-            try:
-                if name in registry.kinds:
-                    raise InputError("the built-in kind of this name hides it")
-                cls = registry.resolve(name)
-            except InputError as error:
-                listing._entry(name, f"Unusable: {error.problem}")
-            else:
-                listing._entry(name, (cls.__doc__ or "").strip().partition("\n")[0] or cls.__name__)
-                listing._entry("", listing._parameters(cls))

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -12,7 +13,6 @@ import xarray as xr
 from fpfbench.core.errors import InputError
 from fpfbench.replaying.choosing import choose
 from fpfbench.replaying.rebuilding import Plugins, rebuild
-from fpfbench.replaying.unguarded import run_unguarded
 from fpfbench.store.reading import open_store, reading
 from fpfbench.study import outputs, schedule
 from fpfbench.study.batch import Batch, Cell
@@ -59,10 +59,7 @@ def replay(
     cell = Cell(stored.attrs["label"], variant["at"], solver)
     batch = Batch(seed, problem, placed["at"], [cell], [int(stored["trial"])], metrics, _EVERYTHING)
     _refuse_oversized(batch)
-    result = run_batch(batch)
-    if error := result.cells[0].error:
-        run_unguarded(batch)
-        raise RuntimeError(error)
+    result = run_batch(replace(batch, contain_errors=False))
     data = _dataset(batch, result)
     status, before = Status(result.cells[0].status[0]), Status(int(stored["status"]))
     matches = status == before

@@ -39,6 +39,8 @@ class Batch:
     metrics: Sequence[Metric]
     record: Record
     stride: int = 1
+    contain_errors: bool = True
+    """Whether a cell's exception becomes its result, or is raised for a debugger to reach."""
 
     @property
     def recorded_trials(self) -> int:

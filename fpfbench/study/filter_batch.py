@@ -34,6 +34,7 @@ class _CellRun:
         self.scorer = Scorer(batch, problem, method)
         self.failure: CellResult | None = None
         self.cpu_time = np.zeros(len(batch.trials))
+        self._contain_errors = batch.contain_errors
         self._runs: dict[int, FilterRun] = {}
 
     @contextmanager
@@ -41,6 +42,8 @@ class _CellRun:
         try:
             yield
         except Exception:
+            if not self._contain_errors:
+                raise
             self.failure = failed_cell(len(self.cpu_time))
             self._runs.clear()
 

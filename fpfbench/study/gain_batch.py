@@ -40,6 +40,8 @@ def run_gain_batch(batch: Batch, problem: GainProblem, progress: Progress) -> Ba
                     try:
                         parts[index].append(_score(batch, density, method, sample))
                     except Exception:
+                        if not batch.contain_errors:
+                            raise
                         failures[index] = failed_cell(total)
                     finished += len(sample.trials) * particles
                     progress(finished / work)
