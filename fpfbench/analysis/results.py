@@ -64,6 +64,7 @@ class Results(Outline):
         self.slices_read: list[Slice] = []
         """Every trajectory read, which an export must keep."""
         self._loaded: dict[tuple[str, str], xr.Variable] = {}
+        self.cells = [c for c in self.cells if Status.NOT_APPLICABLE not in self.status(c)]
 
     def status(self, cell: Cell) -> Array:
         return self._per_trial(cell, "status")

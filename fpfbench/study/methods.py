@@ -10,6 +10,7 @@ from fpfbench.core.parameters import Count, Parameters
 from fpfbench.filters import FILTERS, Filter, ParticleFilter
 from fpfbench.gains import GAINS, Gain
 from fpfbench.study.keys import Table, with_value
+from fpfbench.study.problems import FilterProblem, Problem
 from fpfbench.study.suite import PROBLEM_KEYS, Suite
 from fpfbench.study.sweeps import Axis, Coordinates, points, read_axes, with_distinct_dimensions
 
@@ -49,6 +50,20 @@ class Method:
 
 def particles_of(solver: Solver) -> int:
     return solver.particles if isinstance(solver, ParticleFilter | GainMethod) else 0
+
+
+def refusal(problem: Problem, solver: Solver) -> InputError | None:
+    """Why the solver cannot serve the problem, if it cannot."""
+    try:
+        if isinstance(problem, FilterProblem):
+            assert isinstance(solver, Filter)
+            solver.check(problem.model, problem.clock)
+        else:
+            assert isinstance(solver, GainMethod)
+            solver.gain.check(solver.particles, problem.state_dim, problem.density.space)
+    except InputError as error:
+        return error
+    return None
 
 
 def expand_method(

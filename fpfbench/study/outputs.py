@@ -22,6 +22,8 @@ class Status(IntEnum):
     """The batch raised, or kept killing its worker. The next run tries it again."""
     NO_REFERENCE = 4
     """The truth or the reference broke down, so there is nothing to score against."""
+    NOT_APPLICABLE = 5
+    """The method cannot serve this problem, and the suite has `skip_inapplicable`."""
 
 
 @dataclass(frozen=True)

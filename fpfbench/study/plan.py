@@ -15,7 +15,7 @@ from fpfbench.metrics.base import Metric
 from fpfbench.study import outputs, schedule
 from fpfbench.study.batch import Batch, Cell
 from fpfbench.study.keys import Table, flattened
-from fpfbench.study.methods import GainMethod, Method, expand_method, group_name
+from fpfbench.study.methods import Method, expand_method, group_name, refusal
 from fpfbench.study.outputs import Output, metric_name
 from fpfbench.study.problems import FilterProblem, Problem, filter_problem, gain_problem
 from fpfbench.study.suite import PROBLEM_KEYS, Record, Suite
@@ -134,11 +134,10 @@ def make_plan(table: Mapping[str, Any]) -> Plan:
     for coordinates, tables in points({key: getattr(suite, key) for key in keys}, axes):
         try:
             problem = filter_problem(tables, metrics, filters) if filters else gain_problem(tables)
-            _check_methods(problem, methods)
         except InputError as error:
-            where = f" (at {describe(coordinates)})" if coordinates else ""
-            raise InputError(error.problem + where, error.key) from None
+            raise _located(error, coordinates) from None
         problems.append(PlacedProblem(coordinates, problem))
+    _check_methods(problems, methods, suite.skip_inapplicable)
     plan = Plan(suite, metrics, axes, problems, methods)
     _refuse_clashing_groups(plan)
     if plan.interval:
@@ -200,16 +199,23 @@ def _refuse_unused(offered: list[Axis], methods: list[Method], suite: Suite) -> 
             raise InputError(unknown("parameter", axis.key, known), "sweep")
 
 
-def _check_methods(problem: Problem, methods: list[Method]) -> None:
+def _check_methods(problems: list[PlacedProblem], methods: list[Method], lenient: bool) -> None:
+    """If `lenient`, a method is refused only when it serves none of the problems."""
     for method in methods:
-        with under_key(f"methods.{method.label}"):
-            for _, solver in method.variants:
-                if isinstance(problem, FilterProblem):
-                    assert isinstance(solver, Filter)
-                    solver.check(problem.model, problem.clock)
-                else:
-                    assert isinstance(solver, GainMethod)
-                    solver.gain.check(solver.particles, problem.state_dim, problem.density.space)
+        refusals = [
+            (at | own, refusal(problem, solver))
+            for at, problem in problems
+            for own, solver in method.variants
+        ]
+        refused = [(at, error) for at, error in refusals if error]
+        if refused and (not lenient or len(refused) == len(refusals)):
+            with under_key(f"methods.{method.label}"):
+                raise _located(refused[0][1], refused[0][0])
+
+
+def _located(error: InputError, coordinates: Coordinates) -> InputError:
+    where = f" (at {describe(coordinates)})" if coordinates else ""
+    return InputError(error.problem + where, error.key)
 
 
 def _refuse_clashing_groups(plan: Plan) -> None:

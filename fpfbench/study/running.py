@@ -1,17 +1,30 @@
 """Running one batch, of either kind of study."""
 
+from dataclasses import replace
+from itertools import compress
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fpfbench.study.batch import Batch, Progress
 from fpfbench.study.filter_batch import run_filter_batch
 from fpfbench.study.gain_batch import run_gain_batch
-from fpfbench.study.outputs import BatchResult
+from fpfbench.study.methods import refusal
+from fpfbench.study.outputs import BatchResult, CellResult, Status
 from fpfbench.study.problems import FilterProblem
 
 
 def run_batch(batch: Batch, progress: Progress = lambda share: None) -> BatchResult:
     """A cell that raises is reported in its result; a failure of the problem itself raises."""
+    serves = [refusal(batch.problem, cell.solver) is None for cell in batch.cells]
+    served = replace(batch, cells=list(compress(batch.cells, serves)))
+    shared, results = _run(served, progress) if served.cells else BatchResult({}, [])
+    skipped = CellResult(np.full(len(batch.trials), Status.NOT_APPLICABLE, np.uint8), {})
+    remaining = iter(results)
+    return BatchResult(shared, [next(remaining) if ran else skipped for ran in serves])
+
+
+def _run(batch: Batch, progress: Progress) -> BatchResult:
     # SciPy brings a BLAS of its own, which must be loaded before it can be limited.
     import scipy.linalg  # noqa: F401
 

@@ -66,6 +66,8 @@ class Suite(Parameters):
 
     sweep: Table = Field(default_factory=dict)
     methods: Annotated[Table, Field(min_length=1)]
+    skip_inapplicable: bool = False
+    """Leave out a method where it cannot serve a problem, instead of refusing the suite."""
 
     record: Record = Field(default_factory=Record)
     limits: Limits = Field(default_factory=Limits)

@@ -189,3 +189,19 @@ def test_the_single_call_matches_a_suites_trials():
 def test_the_single_call_refuses_bad_observations(observations, words):
     with pytest.raises(InputError, match=words):
         run_filter(YANG_LINEAR, "fpf", observations, step=0.01)
+
+
+def test_a_method_is_skipped_only_where_it_cannot_serve_and_only_on_request():
+    methods = {"direct": {"kind": "fpf", "gain": "direct"}, "constant": "fpf"}
+    suite = small_suite(methods=methods, sweep={"model.dimension": [1, 2]})
+    with pytest.raises(InputError, match=r"methods\.direct\.gain.*at dimension = 2"):
+        load_plan(suite)
+    results = run_in_process(suite | {"skip_inapplicable": True})
+    assert {key: set(result["status"]) for key, result in results.items()} == {
+        ("direct", 1): {Status.DONE},
+        ("direct", 2): {Status.NOT_APPLICABLE},
+        ("constant", 1): {Status.DONE},
+        ("constant", 2): {Status.DONE},
+    }
+    with pytest.raises(InputError, match=r"methods\.direct"):
+        load_plan(suite | {"skip_inapplicable": True, "sweep": {"model.dimension": [2]}})
