@@ -7,8 +7,7 @@ import tracemalloc
 
 import numpy as np
 
-from fpfbench.study.loading import load_plan
-from fpfbench.study.running import run_batch
+from .timing import run_cells
 
 OU = {"kind": "linear", "drift": -1.0, "observation_noise": 0.3}
 STEP = 0.01
@@ -16,20 +15,9 @@ STEP = 0.01
 
 def _cpu_times(model, methods, steps, trials, particles=500):
     """Each method's CPU time, which includes drawing its noise."""
-    plan = load_plan(
-        {
-            "trials": trials,
-            "particles": particles,
-            "metrics": ["mse"],
-            "model": model,
-            "time": {"step": STEP, "horizon": steps * STEP},
-            "methods": methods,
-            "record": {"trials": 0},
-        }
-    )
-    cells = run_batch(plan.batch(plan.problems[0], range(trials))).cells
-    assert all((cell.status == 1).all() for cell in cells)
-    return [cell.values["cpu_time"].sum() for cell in cells]
+    time = {"step": STEP, "horizon": steps * STEP}
+    cells = run_cells(model=model, time=time, methods=methods, trials=trials, particles=particles)
+    return [values["cpu_time"].sum() for values in cells]
 
 
 def _bootstrap_steps_per_window_step(model, control, window, steps, trials, particles):
