@@ -70,6 +70,7 @@ class Dispatcher:
         """`done` gets a task with its cells' failures; `failed`, a task and why it was lost."""
         self._total_work, self._done, self._failed = work, done, failed
         topic = progress_topic(self._terms.run)
+        self._show_progress()
         self._client.subscribe_topic(topic, self._note_progress)
         try:
             # A dying worker takes its other tasks along, so being killed proves little. Suspects
