@@ -1,7 +1,6 @@
 """Making a store ready for a plan: creating it, growing it, and finding what it lacks."""
 
 import shutil
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,10 +11,10 @@ import numpy as np
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
 from fpfbench.store.changes import union_of
-from fpfbench.store.chunks import ChunkWriter, Place
+from fpfbench.store.chunks import Place
 from fpfbench.store.differences import defaults_in
 from fpfbench.store.documents import is_unsettled, open_root, read_layout, write_layout
-from fpfbench.store.files import Files, Folder, files_at
+from fpfbench.store.files import Files, Folder
 from fpfbench.store.growth import Groups, positions
 from fpfbench.store.layout import plan_layout
 from fpfbench.store.provenance import provenance
@@ -124,16 +123,6 @@ def refuse_full_disk(target: Target, size: Size) -> None:
             "--set limits.store_gb=…",
             "limits.store_gb",
         )
-
-
-def create_store(location: str, plan: Plan, chunk_trials: int) -> None:
-    inspect_store(files_at(location), plan, chunk_trials).prepare()
-
-
-def write_rows(
-    location: str, place: Place, trials: Sequence[int], values: Mapping[str, Array]
-) -> None:
-    ChunkWriter(files_at(location)).write(place, trials, values)
 
 
 def _read_status(root: Any, path: str, files: Files) -> Array:

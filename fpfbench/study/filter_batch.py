@@ -90,7 +90,8 @@ def run_filter_batch(batch: Batch, problem: FilterProblem, progress: Progress) -
         shared.take(block)
         for cell in _healthy(cells):
             cell.scorer.begin(block)
-        for rows, noise, _, sharing in slices:
+        for done, (rows, noise, _, sharing) in enumerate(slices):
+            progress((cycles.start + len(cycles) * done / len(slices)) / clock.cycles)
             noise_time = noise.timed_draw(step_range(clock, cycles), scratch)
             observations = _selected(block.observations, rows, len(batch.trials))
             for cell in _healthy(sharing):
@@ -99,7 +100,6 @@ def run_filter_batch(batch: Batch, problem: FilterProblem, progress: Progress) -
         for cell in _healthy(cells):
             with cell.guarded():
                 cell.scorer.finish()
-        progress(cycles.stop / clock.cycles)
         if not _healthy(cells):
             return BatchResult({}, [cell.failure for cell in cells if cell.failure])
     results = [

@@ -82,7 +82,7 @@ def _labels(values: list[Any]) -> tuple[Label, ...]:
         return tuple(values)
     if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
         return tuple(values)
-    kinds = [value.get("kind") if isinstance(value, dict) else None for value in values]
+    kinds = [value.get("kind") if isinstance(value, dict) else value for value in values]
     return tuple(
         kind if isinstance(kind, str) and kinds.count(kind) == 1 else _text(value)
         for kind, value in zip(kinds, values, strict=True)

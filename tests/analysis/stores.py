@@ -3,37 +3,19 @@
 import numpy as np
 import xarray as xr
 
-from fpfbench.store.chunks import Place
 from fpfbench.store.layout import FORMAT_VERSION, plan_layout
-from fpfbench.store.writing import create_store, write_rows
 from fpfbench.study.loading import load_plan
 from fpfbench.study.outputs import Status
-from fpfbench.study.running import run_batch
 from tests.helpers import small_suite
+from tests.store.helpers import fill
 
 HOSTILE = "<b>a_b & 5% $x^ [α]|"
 
 
 def run_store(suite, location):
     """Run a suite in this process."""
-    plan, location = load_plan(suite), str(location)
-    trials = range(plan.suite.trials)
-    create_store(location, plan, len(trials))
-    own_axes = {method.label: method.axes for method in plan.methods}
-
-    def position(axes, at):
-        return tuple(axis.labels.index(at[axis.dimension]) for axis in axes)
-
-    for placed in plan.problems:
-        batch = plan.batch(placed, trials)
-        outcome, shared = run_batch(batch), position(plan.axes, placed.coordinates)
-        write_rows(location, Place("", shared), trials, outcome.shared)
-        for cell, result in zip(batch.cells, outcome.cells, strict=True):
-            assert result.error is None, result.error
-            own = position(own_axes[cell.label], cell.coordinates)
-            place = Place(plan.group_name(cell.label), shared + own)
-            write_rows(location, place, trials, result.values | {"status": result.status})
-    return location
+    fill(suite, location)
+    return str(location)
 
 
 def planted_suite(labels=("a", "b"), trials=100, **changes):

@@ -220,3 +220,12 @@ def test_a_resolved_suite_rebuilds_the_same_study(name):
     assert [(at, one.resolved()) for at, one in again.problems] == [
         (at, one.resolved()) for at, one in plan.problems
     ]
+
+
+def test_a_swept_table_is_labelled_by_its_kind_unless_that_is_ambiguous(load):
+    plan = load(CLEAN, "sweep.gain=['constant', {kind='constant', ddof=1}, {kind='kernel'}]")
+    assert dimensions(plan)["fpf"]["gain"] == (
+        "constant",
+        '{"kind": "constant", "ddof": 1}',
+        "kernel",
+    )
