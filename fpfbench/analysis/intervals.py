@@ -26,7 +26,9 @@ def student_quantile(count: Any, alpha: float) -> Any:
     return special.stdtrit(np.asarray(count, float) - 1, 1 - alpha / 2)
 
 
-def mean_band(values: Array, alpha: float = ALPHA) -> tuple[Array, Array, Array]:
+def mean_band(
+    values: Array, alpha: float = ALPHA, keep_positive: bool = True
+) -> tuple[Array, Array, Array]:
     """The mean along the first axis, NaN left out, and its limits, corrected for skewness.
 
     With T = (x̄ − μ)/s and skewness γ, g(T) = T + γT²/3 + γ²T³/27 + γ/6n is free of skewness to
@@ -51,7 +53,7 @@ def mean_band(values: Array, alpha: float = ALPHA) -> tuple[Array, Array, Array]
             stretch = shifted * (1 - bend / 3 + 5 * bend**2 / 27) / quantile
             limits.append(mean - spread * quantile * np.maximum(stretch, 1))
         low, high = limits
-        positive = (mean > 0) & ~(values < 0).any(axis=0)
+        positive = keep_positive & (mean > 0) & ~(values < 0).any(axis=0)
         # Taken on the log scale, the lower limit of a positive score stays positive.
         return mean, np.where(positive, np.minimum(mean * np.exp(low / mean - 1), mean), low), high
 

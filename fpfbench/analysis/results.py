@@ -20,7 +20,7 @@ _PRESENTATION = ("title", "description", "figures", "claims")
 
 
 class Counts(NamedTuple):
-    """Trials by status, and those in which the weights collapsed."""
+    """Trials by status, and those in which the weights collapsed or an update was cut short."""
 
     not_run: int
     done: int
@@ -28,6 +28,7 @@ class Counts(NamedTuple):
     errors: int
     no_reference: int
     collapsed: int
+    limited: int
 
     @property
     def failed(self) -> int:
@@ -73,10 +74,11 @@ class Results(Outline):
         totals = np.zeros(len(Counts._fields), int)
         for cell in cells:
             status = self.status(cell)
-            totals[:-1] += np.bincount(status, minlength=len(Status))[: len(totals) - 1]
-            if "collapses" in self.groups[cell.method].variables:
-                ran = (status == Status.DONE) | (status == Status.DIVERGED)
-                totals[-1] += np.count_nonzero(ran & (self._per_trial(cell, "collapses") > 0))
+            totals[:-2] += np.bincount(status, minlength=len(Status))[: len(totals) - 2]
+            ran = (status == Status.DONE) | (status == Status.DIVERGED)
+            for at, events in ((-2, "collapses"), (-1, "limited_updates")):
+                if events in self.groups[cell.method].variables:
+                    totals[at] += np.count_nonzero(ran & (self._per_trial(cell, events) > 0))
         return Counts(*totals.tolist())
 
     def sample(self, cell: Cell, score: Score) -> Sample:

@@ -11,11 +11,11 @@ from fpfbench.analysis.intervals import (
     ALPHA,
     UNKNOWN,
     Interval,
+    mean_band,
     mean_interval,
     median_interval,
     share_interval,
     sign_test,
-    student_quantile,
 )
 from fpfbench.analysis.outline import Score
 from fpfbench.core.arrays import Array
@@ -77,20 +77,22 @@ def log_contrast(samples: Sequence[Sample], weights: Sequence[float], alpha: flo
     if not values.size or (values < 0).any() or not values.any(axis=1).all():
         return UNKNOWN
     means, w = values.mean(axis=1), np.asarray(weights, float)
-    estimate = float(w @ np.log(means))
-    reach = _reach(w @ (values / means[:, None]), values, w, samples[0].score, alpha)
-    return Interval(estimate, estimate - reach, estimate + reach)
+    influence = w @ (values / means[:, None])
+    return _around(float(w @ np.log(means)), influence, values, w, samples[0].score, alpha)
 
 
-def _reach(influence: Array, values: Array, sizes: Array, score: Score, alpha: float) -> float:
-    """The half-width for the mean of `influence`, to which each sample adds its `sizes` entry."""
+def _around(
+    estimate: float, influence: Array, values: Array, sizes: Array, score: Score, alpha: float
+) -> Interval:
+    """`estimate` with the margins of the mean of `influence`; `sizes` are the samples' parts."""
     if not score.timing:
-        count = len(influence)
-        return float(student_quantile(count, alpha) * influence.std() / np.sqrt(max(count - 1, 1)))
+        mean, low, high = mean_band(influence, alpha, keep_positive=False)
+        return Interval(estimate, float(estimate + (low - mean)), float(estimate + (high - mean)))
     # A batch is timed as a whole, so its trials are one measurement.
     batches = 1 + np.count_nonzero(np.diff(values), axis=1).min()
     variance = influence.var() / max(batches - 1, 1) + TIMING_NOISE**2 * (sizes @ sizes)
-    return float(special.ndtri(1 - alpha / 2) * np.sqrt(variance))
+    reach = float(special.ndtri(1 - alpha / 2) * np.sqrt(variance))
+    return Interval(estimate, estimate - reach, estimate + reach)
 
 
 def ratio(first: Sample, second: Sample, alpha: float = ALPHA) -> Interval:
@@ -109,8 +111,8 @@ def difference(first: Sample, second: Sample, alpha: float = ALPHA, scale: float
     gaps = values[0] - scale * values[1]
     if not len(gaps):
         return UNKNOWN
-    reach = _reach(gaps, values, values.mean(axis=1) * [1, scale], first.score, alpha)
-    return Interval(float(gaps.mean()), float(gaps.mean() - reach), float(gaps.mean() + reach))
+    sizes = values.mean(axis=1) * [1, scale]
+    return _around(float(gaps.mean()), gaps, values, sizes, first.score, alpha)
 
 
 def slope_weights(positions: Sequence[float]) -> list[float]:

@@ -16,7 +16,7 @@ class EnsembleFilter(ParticleFilter):
 
     inflation: Annotated[Real, Field(ge=1)] = 1.0
     """Stretches the deviations from the mean after each observation."""
-    max_substeps: Count = 64
+    max_substeps: Count = 128
     """The most steps that one trial's update may be cut into."""
 
     def constant_gain_update(

@@ -1,11 +1,13 @@
 """What a filter reports after each cycle, for a batch of trials."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from functools import cached_property
+from math import isfinite
 
 import numpy as np
 
-from fpfbench.core.arrays import Array, particle_mean, square_sum
+from fpfbench.core.arrays import Array, finite_trials, particle_mean, square_sum
 from fpfbench.core.spaces import LINE, TURN, Space
 from fpfbench.densities import Tabulated
 
@@ -26,6 +28,8 @@ class Estimate(ABC):
     """Of each coordinate, `(trial, d)`; on the circle, the mean squared arc from the mean."""
     ess: Array | None = None
     """The effective sample size `(trial,)` before any resampling; None without weights."""
+    limited_updates: Array | None = None
+    """For each trial, the updates so far that ran out of sub-steps and were cut short."""
 
     @abstractmethod
     def cloud(self) -> "Cloud":
@@ -52,22 +56,33 @@ class Cloud(Estimate):
         ess: Array | None = None,
         sampled: bool = True,
     ) -> None:
-        self.particles = particles
         self.weights = weights
         self.space = space
-        self.mean = space.mean(particles, weights)
-        # Centring comes first: a raw second moment cancels once the state is large.
-        self.deviations = space.difference(particles, self.mean[:, None])
-        count = particles.shape[1]
-        if weights is None:
-            self.variance = square_sum(self.deviations) / max(count - sampled, 1)
-        else:
-            self.variance = particle_mean(np.square(self.deviations), weights)
+        self._take_moments(particles, sampled)
+        if weights is not None:
+            if not isfinite(self.variance.sum()):
+                sound = finite_trials(self.variance)[:, None, None]
+                tidy = np.where(sound, particles, _without_weightless(particles, weights))
+                self._take_moments(tidy, sampled)
             if sampled:
                 self.ess = 1 / np.vecdot(weights, weights) if ess is None else ess
 
+    def _take_moments(self, particles: Array, sampled: bool) -> None:
+        self.particles = particles
+        self.mean = self.space.mean(particles, self.weights)
+        # Centring comes first: a raw second moment cancels once the state is large.
+        self.deviations = self.space.difference(particles, self.mean[:, None])
+        if self.weights is None:
+            self.variance = square_sum(self.deviations) / max(particles.shape[1] - sampled, 1)
+        else:
+            self.variance = particle_mean(np.square(self.deviations), self.weights)
+
     def cloud(self) -> "Cloud":
-        return self
+        if self.weights is None or self.weights.all():
+            return self
+        tidy = copy(self)
+        tidy._take_moments(_without_weightless(self.particles, self.weights), False)
+        return tidy
 
     @np.errstate(all="ignore")
     def tabulated(self) -> Tabulated:
@@ -99,6 +114,12 @@ class Cloud(Estimate):
         values /= (values.sum(axis=1) * spacing)[:, None]
         values[~np.isfinite(self.mean[:, 0])] = np.nan
         return Tabulated(start, spacing, values, self.space)
+
+
+def _without_weightless(particles: Array, weights: Array) -> Array:
+    """A particle of no weight may have overflowed, and 0·∞ is NaN; put it on the heaviest."""
+    heaviest = np.take_along_axis(particles, weights.argmax(axis=1)[:, None, None], axis=1)
+    return np.where(weights[..., None] == 0, heaviest, particles)
 
 
 class Gaussian(Estimate):

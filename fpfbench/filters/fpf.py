@@ -31,6 +31,7 @@ _AS_PRINTED = ("euler", "wong_zakai")
 
 class FpfState(NamedTuple):
     cloud: Cloud
+    limited: Array
     warm_start: Array | None = None
 
 
@@ -84,7 +85,7 @@ class FeedbackParticleFilter(EnsembleFilter):
 
     def start(self, setting: Setting) -> FpfState:
         x = setting.draws.initial_particles(setting.model, self.particles)
-        return FpfState(Cloud(x, space=setting.model.space))
+        return FpfState(Cloud(x, space=setting.model.space), np.zeros(len(x)))
 
     def step(self, state: FpfState, setting: Setting, observation: Observation) -> FpfState:
         space, cloud = setting.model.space, state.cloud
@@ -95,7 +96,7 @@ class FeedbackParticleFilter(EnsembleFilter):
             x = self.constant_gain_update(cloud, setting, observation, self.gain.ddof)
             warm_start = None
         else:
-            x, warm_start = self._update(cloud.particles, state.warm_start, setting, observation)
+            x, warm_start = self._update(cloud.particles, state, setting, observation)
         x = ensemble.inflated(x, self.inflation, observation)
         if self.scheme in _AS_PRINTED:
             # Drift and feedback are both taken at the start of the step.
@@ -104,7 +105,9 @@ class FeedbackParticleFilter(EnsembleFilter):
             )
         else:
             x = space.wrap(x) if setting.clock.discrete else setting.propagate(x, observation.cycle)
-        return FpfState(Cloud(x, space=space), warm_start)
+        cloud = Cloud(x, space=space)
+        cloud.limited_updates = state.limited
+        return FpfState(cloud, state.limited, warm_start)
 
     def estimate(self, state: FpfState, setting: Setting) -> Cloud:
         return state.cloud
@@ -114,7 +117,7 @@ class FeedbackParticleFilter(EnsembleFilter):
         return type(self.gain) is Constant and self.scheme == "auto" and self.innovation == "fpf"
 
     def _update(
-        self, x: Array, warm_start: Array | None, setting: Setting, observation: Observation
+        self, x: Array, state: FpfState, setting: Setting, observation: Observation
     ) -> tuple[Array, Array | None]:
         h = observation.h(x)
         alive = finite_trials(x) & finite_trials(h) & finite_trials(observation.increment)
@@ -129,7 +132,9 @@ class FeedbackParticleFilter(EnsembleFilter):
             0.5 if self.innovation == "fpf" else 0.0,
             StepControl(self.tolerance, self.max_substeps),
             setting.draws.generators(),
-            warm_start,
+            state.warm_start,
+            np.arange(len(x)),
+            state.limited,
         )
         living, x, h = everyone.select(rows), x[rows], h[rows]
         field = living.fit(x, h)
@@ -145,6 +150,6 @@ class FeedbackParticleFilter(EnsembleFilter):
             return _SCHEMES[self.scheme]
         if clock.discrete:
             return feedback.flow
-        if self._can_flow and self.gain.linear_in_h:
+        if self._can_flow and self.gain.suits_flow:
             return feedback.frozen_unless_stiff
         return feedback.frozen

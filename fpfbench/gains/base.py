@@ -70,11 +70,14 @@ class Gain(Component):
     solves_any_function: ClassVar[bool] = True
     """Whether it solves the Poisson equation for any values at the particles, not only h's."""
 
-    linear_in_h: ClassVar[bool] = True
-    """Whether the gain for a sum of functions is the sum of their gains, as the flow assumes."""
+    suits_flow: ClassVar[bool] = True
+    """Whether it is linear in h, and its fit moves smoothly with the particles."""
 
     def check(self, particles: int, dimension: int, space: Space) -> None:
         """Raise `InputError` if this gain cannot serve such particles."""
+
+    def load(self, dimension: int) -> None:
+        """Import whatever a fit needs, so that no timed fit pays for it."""
 
     def memory(self, particles: int, dimension: int) -> int:
         """Roughly the bytes that fitting one trial takes."""

@@ -33,10 +33,14 @@ class Coupling(MemoryLimitedGain):
     """
 
     kind: ClassVar[str] = "coupling"
-    linear_in_h: ClassVar[bool] = False
+    suits_flow: ClassVar[bool] = False
 
     epsilon: Positive = 0.1
     dressing: Bandwidth | None = None
+
+    def load(self, dimension: int) -> None:
+        if dimension > 1:
+            import ot  # noqa: F401
 
     def memory(self, particles: int, dimension: int) -> int:
         if dimension > 1:

@@ -27,6 +27,7 @@ class Elements(AssembledGain):
     """
 
     kind: ClassVar[str] = "elements"
+    suits_flow: ClassVar[bool] = False
 
     cells: Count = 5
     domain: Numbers | None = None

@@ -45,6 +45,7 @@ class Mixture(Gain):
     """
 
     kind: ClassVar[str] = "mixture"
+    suits_flow: ClassVar[bool] = False
 
     components: Count = 3
     iterations: Count = 20

@@ -20,6 +20,8 @@ from fpfbench.core.spaces import LINE, Space, wrap_angle
 from fpfbench.models.matrices import LinearMap, as_covariance, as_noise, square_root
 from fpfbench.models.priors import Prior
 
+_WIDEST_ANGLE_NOISE = 0.6
+
 
 class Model(Component):
     """A signal, its prior and its observation. Subclasses declare parameters as fields."""
@@ -132,6 +134,15 @@ class Model(Component):
     def whitened_slope(self) -> float:
         """C in units of the observation noise, for a scalar state with an affine observation."""
         return (self.whiten.matrix @ self.observation_jacobian(self.prior.mean[None], 0.0)).item()
+
+    def check_exposure(self, exposure: float) -> None:
+        """An angle's branch is chosen from one observation, whose noise must be well below π."""
+        noise = float(np.linalg.norm(self.colour.matrix, axis=1).max()) / sqrt(exposure)
+        if self.angular_observations and noise > _WIDEST_ANGLE_NOISE:
+            raise InputError(
+                f"one observed angle would have noise of {noise:.2g} radians, and past "
+                f"{_WIDEST_ANGLE_NOISE} it wraps around; use a longer step or less noise"
+            )
 
     def validate_together(self) -> None:
         # Building these is what checks the parameters' shapes and signs.

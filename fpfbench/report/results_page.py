@@ -192,5 +192,5 @@ def _section(study: _Study) -> list[str]:
     ]
     if study.judgements:
         parts.append(as_markdown(Sheet("", [verdict_grid(study.judgements)])).rstrip())
-    sheet = score_sheet(results, results.cells, [results.score(None)], collapses=False)
+    sheet = score_sheet(results, results.cells, [results.score(None)], events_by_cell=False)
     return [*parts, as_markdown(Sheet("", sheet.grids, sheet.notes)).rstrip()]

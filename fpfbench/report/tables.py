@@ -19,6 +19,11 @@ Format = Literal["text", "csv", "markdown", "latex"]
 _ANY = "any"
 """The column of a method to which the parameter across the table does not apply."""
 
+_EVENTS = {
+    "collapsed": "the effective sample size fell below 2",
+    "limited": "an update ran out of sub-steps and was cut short",
+}
+
 
 def format_table(
     store: Source,
@@ -58,15 +63,16 @@ def score_sheet(
     across: str | None = None,
     statistic: Statistic = "mean",
     mark: str = "Bold",
-    collapses: bool = True,
+    events_by_cell: bool = True,
 ) -> Sheet:
     layout = _Layout(results, cells, across or main_dimension(cells))
     entries = {s.name: _entries(results, layout, s, statistic) for s in scores}
     titles = {score.name: f"{score.name}: {score.description.rstrip('.')}" for score in scores}
     counts = results.counts(*cells)
-    if counts.collapsed and collapses:
-        entries["collapsed"] = {cell: str(results.counts(cell).collapsed) for cell in cells}
-        titles["collapsed"] = "collapsed: Trials in which the effective sample size fell below 2"
+    events = {name: words for name, words in _EVENTS.items() if getattr(counts, name)}
+    for name, words in events.items() if events_by_cell else ():
+        entries[name] = {cell: str(getattr(results.counts(cell), name)) for cell in cells}
+        titles[name] = f"{name}: Trials in which {words}"
     if layout.across:
         grids = [layout.by_sweep(titles[name], entries[name]) for name in entries]
         notes = []
@@ -83,8 +89,8 @@ def score_sheet(
         notes.append("‡k: k trials were not run, ended in an error or had no reference.")
     if counts.shortfall():
         notes.append(f"Of {counts.total:,} trials in all, {counts.shortfall()}.")
-    if counts.collapsed and not collapses:
-        notes.append(f"The weights collapsed in {counts.collapsed:,} of {counts.total:,} trials.")
+    for name, words in () if events_by_cell else events.items():
+        notes.append(f"In {getattr(counts, name):,} of {counts.total:,} trials, {words}.")
     if partial := partial_note(results, cells):
         notes.insert(0, partial)
     return Sheet(results.title + " (partial)" * bool(partial), grids, notes)

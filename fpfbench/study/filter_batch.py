@@ -58,7 +58,7 @@ class _CellRun:
         run = self._runs[rows.start]
         before = run.cpu_time
         inspect = partial(self.scorer.inspect, rows) if self.scorer.inspects else None
-        self.scorer.take(rows, run.advance(observations, inspect))
+        self.scorer.take(rows, run.advance(observations, inspect), run.estimate)
         # Each filter pays for the noise in full, as it would if it ran alone. A smoother has
         # drawn its own.
         self._charge(rows, run.cpu_time - before + noise_time * (not self.method.looks_ahead))

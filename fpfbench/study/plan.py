@@ -200,17 +200,18 @@ def _refuse_unused(offered: list[Axis], methods: list[Method], suite: Suite) -> 
 
 
 def _check_methods(problems: list[PlacedProblem], methods: list[Method], lenient: bool) -> None:
-    """If `lenient`, a method is refused only when it serves none of the problems."""
-    for method in methods:
+    """If `lenient`, only a problem that no method serves is refused."""
+    for at, problem in problems:
         refusals = [
-            (at | own, refusal(problem, solver))
-            for at, problem in problems
+            (method.label, at | own, refusal(problem, solver))
+            for method in methods
             for own, solver in method.variants
         ]
-        refused = [(at, error) for at, error in refusals if error]
+        refused = [(label, where, error) for label, where, error in refusals if error]
         if refused and (not lenient or len(refused) == len(refusals)):
-            with under_key(f"methods.{method.label}"):
-                raise _located(refused[0][1], refused[0][0])
+            label, where, error = refused[0]
+            with under_key(f"methods.{label}"):
+                raise _located(error, where)
 
 
 def _located(error: InputError, coordinates: Coordinates) -> InputError:

@@ -6,6 +6,8 @@ from itertools import compress
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from fpfbench.core.normals import fill_normals
+from fpfbench.gains import Gain
 from fpfbench.study.batch import Batch, Progress
 from fpfbench.study.filter_batch import run_filter_batch
 from fpfbench.study.gain_batch import run_gain_batch
@@ -25,11 +27,19 @@ def run_batch(batch: Batch, progress: Progress = lambda share: None) -> BatchRes
 
 
 def _run(batch: Batch, progress: Progress) -> BatchResult:
-    # SciPy brings a BLAS of its own, which must be loaded before it can be limited.
-    import scipy.linalg  # noqa: F401
-
+    _load_libraries(batch)
     # One thread keeps sums in one order, and overflow is how a trial diverges.
     with threadpool_limits(limits=1), np.errstate(all="ignore"):
         if isinstance(batch.problem, FilterProblem):
             return run_filter_batch(batch, batch.problem, progress)
         return run_gain_batch(batch, batch.problem, progress)
+
+
+def _load_libraries(batch: Batch) -> None:
+    """Before the clock starts, and before BLAS is limited: SciPy brings a BLAS of its own."""
+    import scipy.sparse.linalg  # noqa: F401
+
+    fill_normals([np.random.default_rng(0)], np.empty((1, 1)))
+    for cell in batch.cells:
+        if isinstance(gain := getattr(cell.solver, "gain", None), Gain):
+            gain.load(batch.problem.state_dim)

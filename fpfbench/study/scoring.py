@@ -32,7 +32,7 @@ class Scorer:
         self._stepwise = {n: m for n, m in self._metrics.items() if m.needs_distribution}
         trials, cycles = len(batch.trials), problem.clock.cycles
         self._totals = {name: np.zeros(trials) for name in self._metrics}
-        self._collapses = np.zeros(trials)
+        self._collapses, self._limited = np.zeros((2, trials))
         self._diverged_in = np.full(trials, np.inf)
         self._trajectories = Recorder(batch.recorded_trials, cycles, batch.stride)
         self._paths = Recorder(trials if batch.record.metrics else 0, cycles, batch.stride)
@@ -77,7 +77,9 @@ class Scorer:
         for name, metric in self._stepwise.items():
             self._values[name][rows, at] = metric.evaluate(frame)
 
-    def take(self, rows: slice, track: Track) -> None:
+    def take(self, rows: slice, track: Track, latest: Estimate) -> None:
+        if latest.limited_updates is not None:
+            self._limited[rows] = latest.limited_updates
         self._mean[rows], self._variance[rows] = track.mean, track.variance
         if track.ess is not None:
             self._ess[rows] = track.ess
@@ -122,6 +124,7 @@ class Scorer:
             timed, (self._diverged_in + 1) * clock.cycle_length, np.nan
         )
         values["collapses"] = self._collapses
+        values["limited_updates"] = np.where(done, self._limited, np.nan)
         values["cpu_time"] = cpu_time
         for recorder in (self._trajectories, self._paths):
             recorder.blank_after(self._diverged_in)
@@ -135,7 +138,7 @@ class Scorer:
         if not healthy.all():
             first = first_failure(healthy, self._block.cycles)
             np.minimum(self._diverged_in, first, out=self._diverged_in)
-            self._ess[np.array(self._block.cycles) > self._diverged_in[:, None]] = np.nan
+        self._ess[np.array(self._block.cycles) > self._diverged_in[:, None]] = np.nan
 
     def _ess_share(self, estimate: Estimate) -> Array:
         if estimate.ess is None:

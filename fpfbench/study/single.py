@@ -84,6 +84,7 @@ def run_filter(
     clock = Clock(
         step=step, horizon=spacing * raw.shape[1], observation_interval=observation_interval
     )
+    model.check_exposure(clock.exposure)
     with under_key("method"):
         method = FILTERS.build(method)
         method.check(model, clock)

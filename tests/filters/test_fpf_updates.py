@@ -106,7 +106,7 @@ def test_the_flow_is_bayes_rule_for_one_nonlinear_discrete_observation():
     )
     setting = Setting(model, Clock(step=1, horizon=1, observation_interval=1), Draws(0, [0]))
     observation = Observation(model, 0, 1.0, np.full((1, 1, 1), 1.2 / 0.5), 1.0)
-    moved, _ = method._update(quantiles, None, setting, observation)
+    moved, _ = method._update(quantiles, method.start(setting), setting, observation)
 
     def moment(power):
         return integrate.quad(
@@ -127,9 +127,12 @@ def test_sub_steps_are_second_order_accurate_and_chosen_by_each_trial():
 
     x = np.ones((2, 3, 1))
     slope = -rates[:, None, None] * x
-    end = substeps.integrate(velocity, x, slope, np.ones((2, 1)), substeps.StepControl(1e-3, 200))
+    end, limited = substeps.integrate(
+        velocity, x, slope, np.ones((2, 1)), substeps.StepControl(1e-3, 200)
+    )
     np.testing.assert_allclose(end[:, 0, 0], np.exp(0.5 - rates), atol=1e-3)
     assert calls.count(0) < calls.count(1)
+    assert not limited.any()
 
 
 @pytest.mark.parametrize("most", [1, 2, 9, 64])
@@ -141,11 +144,12 @@ def test_sub_steps_are_bounded_in_number_and_in_reach(most):
         return -1e30 * np.sign(x)
 
     x = np.ones((1, 2, 1))
-    end = substeps.integrate(
+    end, limited = substeps.integrate(
         velocity, x, -1e30 * x, np.ones((1, 1)), substeps.StepControl(0.02, most)
     )
     assert len(calls) <= 2 * most
     assert np.abs(end).max() <= 1
+    assert limited.all()
 
 
 @pytest.mark.parametrize(
@@ -164,3 +168,21 @@ def test_impossible_combinations_are_refused(method, model, interval, words):
         suite["reference"] = "bootstrap"
     with pytest.raises(InputError, match=words):
         load_plan(suite)
+
+
+def test_updates_that_run_out_of_sub_steps_are_counted():
+    methods = {str(most): fpf("kernel", "flow", max_substeps=most) for most in (4, 128)}
+    model, time = {"kind": "linear", "observation_noise": 0.1}, {"step": 1, "horizon": 1}
+    results = run_in_process({"trials": 3, "model": model, "time": time, "methods": methods})
+    assert results["4"]["limited_updates"].tolist() == [1, 1, 1]
+    assert not results["128"]["limited_updates"].any()
+
+
+def test_a_runaway_particle_is_held_but_a_whole_cloud_may_travel():
+    x = np.tile(np.array([-1.0, 0.0, 1.0])[:, None], (2, 1, 1))
+    speeds = np.array([[0.0, 0.0, 5.0], [5.0, 5.0, 5.0]])[..., None]
+    end, limited = substeps.integrate(
+        lambda x, rows, _: speeds[rows], x, speeds, np.ones((2, 1)), substeps.StepControl(0.02, 128)
+    )
+    np.testing.assert_allclose(end[..., 0], [[-1, 0, 2], [4, 5, 6]])
+    assert limited.tolist() == [True, False]

@@ -6,7 +6,8 @@ import fpfbench
 from fpfbench import InputError
 from fpfbench.report import results_page
 from fpfbench.report.paper_figures import mentioned
-from tests.analysis.stores import HOSTILE, planted, power_laws
+from tests.analysis.stores import HOSTILE, planted, power_laws, run_store
+from tests.helpers import small_suite
 
 CLAIM = {
     "kind": "below",
@@ -83,3 +84,22 @@ def test_the_results_page_and_its_check(store, tmp_path):
 )
 def test_finding_figures_in_a_source(text, figures):
     assert "; ".join(map(str, mentioned(text))) == figures
+
+
+def test_cells_that_do_not_apply_are_left_out_and_the_store_is_not_partial(tmp_path):
+    methods = {
+        "line": {"kind": "fpf", "gain": "direct"},
+        "circle": {"kind": "fpf", "gain": "oscillator"},
+        "any": "fpf",
+    }
+    suite = small_suite(methods=methods, skip_inapplicable=True, sweep={"model.dimension": [1, 2]})
+    store = run_store(suite, tmp_path / "x.zarr")
+    rows = fpfbench.table(store)
+    assert set(zip(rows["method"], rows["dimension"], strict=True)) == {
+        ("line", 1),
+        ("any", 1),
+        ("any", 2),
+    }
+    assert not rows[["failed", "not_run"]].to_numpy().any()
+    assert "partial" not in fpfbench.format_table(store).lower()
+    assert fpfbench.write_report(store, tmp_path / "site").exists()

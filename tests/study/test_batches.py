@@ -204,4 +204,27 @@ def test_a_method_is_skipped_only_where_it_cannot_serve_and_only_on_request():
         ("constant", 2): {Status.DONE},
     }
     with pytest.raises(InputError, match=r"methods\.direct"):
-        load_plan(suite | {"skip_inapplicable": True, "sweep": {"model.dimension": [2]}})
+        load_plan(suite | {"skip_inapplicable": True, "methods": {"direct": methods["direct"]}})
+
+
+def test_an_overflowing_particle_of_no_weight_is_no_divergence():
+    model = {"kind": "double_well", "prior_variance": 4.0, "observation_noise": 2.0}
+    suite = small_suite(model=model, time={"step": 0.1, "horizon": 3.0}, truth={"initial_state": 1})
+    methods = {"sir": {"kind": "bootstrap", "particles": 2000, "resample_below": 0}}
+    result = run_in_process(suite | {"methods": methods, "metrics": ["crps"]})["sir"]
+    assert np.all(result["status"] == Status.DONE)
+    assert np.all(result["crps"] < 2)
+
+
+def test_what_a_diverged_trial_stores_is_the_same_in_any_batch():
+    methods = {"sir": {"kind": "bootstrap", "particles": 3, "resample_below": 0.4}}
+    suite = small_suite(methods=methods, diverged_beyond=1.5, time={"step": 0.01, "horizon": 6})
+    whole = run_in_process(suite)
+    assert np.any(whole["sir"]["status"] == Status.DIVERGED)
+    for trial in range(6):
+        assert_same_results(whole, run_in_process(suite, trials=[trial]), [trial])
+
+
+def test_angles_too_noisy_to_unwrap_are_refused():
+    with pytest.raises(InputError, match=r"time: .* wraps around"):
+        load_plan("yang2012-bearings", overrides={"time.step": 1e-4})

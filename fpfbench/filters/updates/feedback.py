@@ -13,7 +13,7 @@ import numpy as np
 
 from fpfbench.core.arrays import Array, apply_each, finite_trials, particle_mean, square_sum
 from fpfbench.filters.base import Observation
-from fpfbench.filters.updates.substeps import StepControl, integrate
+from fpfbench.filters.updates.substeps import StepControl, Velocity, integrate
 from fpfbench.gains import Gain, GainContext, GainField
 
 _TRUSTED_JUMP = 0.5
@@ -31,6 +31,10 @@ class Feedback:
     control: StepControl
     generators: Sequence[np.random.Generator]
     warm_start: Array | None
+    trials: Array
+    """Which of the batch's trials these are."""
+    limited: Array
+    """For the whole batch, how many of each trial's updates have run out of sub-steps."""
 
     def select(self, rows: Array) -> "Feedback":
         return replace(
@@ -38,6 +42,7 @@ class Feedback:
             observation=self.observation.select(rows),
             generators=[self.generators[row] for row in rows],
             warm_start=None if self.warm_start is None else self.warm_start[rows],
+            trials=self.trials[rows],
         )
 
     def context(self) -> GainContext:
@@ -60,6 +65,11 @@ class Feedback:
 
     def innovation(self, common: Array, h: Array) -> Array:
         return common - (self.own_share * self.observation.exposure) * h
+
+    def follow(self, velocity: Velocity, x: Array, slope: Array) -> Array:
+        moved, limited = integrate(velocity, x, slope, self.spread(x), self.control)
+        self.limited[self.trials] += limited
+        return moved
 
     def spread(self, x: Array) -> Array:
         space = self.observation.model.space
@@ -95,7 +105,7 @@ def frozen(feedback: Feedback, field: GainField, x: Array, h: Array) -> Array:
         return apply_each(_evaluate(field, points, rows), innovation)
 
     slope = apply_each(field.values, feedback.innovation(common, h))
-    return integrate(velocity, x, slope, feedback.spread(x), feedback.control)
+    return feedback.follow(velocity, x, slope)
 
 
 def flow(feedback: Feedback, field: GainField, x: Array, h: Array) -> Array:
@@ -120,7 +130,7 @@ def flow(feedback: Feedback, field: GainField, x: Array, h: Array) -> Array:
         slope = _tempered_velocity(feedback, x, np.zeros(len(x)))
     else:
         slope = _flow_velocity(feedback, field, x, h)
-    return integrate(velocity, x, slope, feedback.spread(x), feedback.control)
+    return feedback.follow(velocity, x, slope)
 
 
 def frozen_unless_stiff(feedback: Feedback, field: GainField, x: Array, h: Array) -> Array:
