@@ -49,7 +49,9 @@ class Bootstrap(ParticleFilter):
         rows = due_rows(ess, self.particles, self.resample_below)
         if len(rows):
             generators = setting.draws.generators(Purpose.RESAMPLING)
-            chosen = ancestors(weights[rows], self.resampling, [generators[row] for row in rows])
+            chosen = ancestors(
+                weights[rows], self.resampling, [generators[row] for row in rows.tolist()]
+            )
             x[rows] = x[rows].reshape(-1, x.shape[-1]).take(chosen, axis=0)
             log_weights[rows] = 0.0
             weights[rows] = 1 / self.particles

@@ -27,7 +27,7 @@ def run_batch(batch: Batch, progress: Progress = lambda share: None) -> BatchRes
 
 
 def _run(batch: Batch, progress: Progress) -> BatchResult:
-    _load_libraries(batch)
+    _warm_up(batch)
     # One thread keeps sums in one order, and overflow is how a trial diverges.
     with threadpool_limits(limits=1), np.errstate(all="ignore"):
         if isinstance(batch.problem, FilterProblem):
@@ -35,10 +35,12 @@ def _run(batch: Batch, progress: Progress) -> BatchResult:
         return run_gain_batch(batch, batch.problem, progress)
 
 
-def _load_libraries(batch: Batch) -> None:
+def _warm_up(batch: Batch) -> None:
     """Before the clock starts, and before BLAS is limited: SciPy brings a BLAS of its own."""
     import scipy.sparse.linalg  # noqa: F401
 
+    # Freeing one large block makes glibc keep smaller ones, instead of faulting them in each step.
+    np.empty(3_000_000)
     fill_normals([np.random.default_rng(0)], np.empty((1, 1)))
     for cell in batch.cells:
         if isinstance(gain := getattr(cell.solver, "gain", None), Gain):

@@ -116,7 +116,9 @@ class PathIntegralFilter(ControlledParticles):
         if not len(rows):
             return
         generators = setting.draws.generators(Purpose.RESAMPLING)
-        chosen = ancestors(state.weights[rows], self.resampling, [generators[row] for row in rows])
+        chosen = ancestors(
+            state.weights[rows], self.resampling, [generators[row] for row in rows.tolist()]
+        )
         ahead = state.anchor_log_weights[rows].take(chosen) - state.log_weights[rows].take(chosen)
         state.anchor_log_weights[rows] = ahead
         for x in [state.x] if state.x is state.anchors else [state.x, state.anchors]:

@@ -55,7 +55,7 @@ def _polynomial(gram: Array, coefficients: Array) -> Array:
     square = np.matmul(gram, gram, out=powers[:, 1])
     np.matmul(square, gram, out=powers[:, 2])
     fourth = square @ square
-    cubics = coefficients[:, 1:] @ powers.reshape(trials, 3, -1)
+    cubics = np.ascontiguousarray(coefficients[:, 1:]) @ powers.reshape(trials, 3, -1)
     cubics[..., :: size + 1] += coefficients[:, :1]
     cubics = cubics.reshape(trials, -1, size, size)
     root = cubics[:, -1]
