@@ -14,6 +14,13 @@ def wrap_angle(angle: Array) -> Array:
     return angle - TURN * np.rint(angle / TURN)
 
 
+def sine_cosine(angle: Array) -> tuple[Array, Array]:
+    """Both from tan(angle/2): NumPy vectorises the tangent, but neither of these."""
+    tangent = np.tan(0.5 * angle)
+    scale = 2 / (1 + tangent * tangent)
+    return tangent * scale, scale - 1
+
+
 @dataclass(frozen=True)
 class Space:
     """How states are subtracted and averaged. Angles are kept in [0, 2π)."""
@@ -31,7 +38,7 @@ class Space:
         """The mean over the particle axis of `(..., N, d)`; on the circle, the mean direction."""
         if not self.periodic:
             return particle_mean(x, weights)
-        sine, cosine = particle_mean(np.sin(x), weights), particle_mean(np.cos(x), weights)
+        sine, cosine = (particle_mean(part, weights) for part in sine_cosine(x))
         return self.wrap(np.arctan2(sine, cosine))
 
 

@@ -9,4 +9,4 @@ from fpfbench.densities.von_mises import VonMises
 
 DENSITIES.register(Gaussian, Mixture, Product, VonMises)
 
-__all__ = ["DENSITIES", "Density", "Gaussian", "Mixture", "Product", "Tabulated", "VonMises"]
+__all__ = ["Density", "Gaussian", "Mixture", "Product", "Tabulated", "VonMises"]

@@ -25,6 +25,11 @@ class Density(Component):
     @abstractmethod
     def state_dim(self) -> int: ...
 
+    @property
+    def observed_dim(self) -> int:
+        """How many leading coordinates matter: h ignores the rest, and they are independent."""
+        return self.state_dim
+
     @abstractmethod
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """Independent draws: `(count, d)`."""

@@ -54,6 +54,10 @@ class Mixture(Density):
         return self.dimension
 
     @property
+    def observed_dim(self) -> int:
+        return 1
+
+    @property
     def grid_size(self) -> int:
         low, high = self.plot_range()
         return int(min(300 * (high - low) / self._components[2].min(), 2**20))

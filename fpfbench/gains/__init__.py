@@ -1,5 +1,6 @@
 """Gain algorithms of the feedback particle filter, all behind `Gain.fit`."""
 
+from fpfbench.core.spaces import CIRCLE, LINE
 from fpfbench.gains import adapter as adapter
 from fpfbench.gains.base import GAINS, Gain, GainContext, GainField
 from fpfbench.gains.bases import Basis
@@ -20,7 +21,8 @@ GAINS.register(Constant, Galerkin, Elements, Kernel, Coupling, RKHS)
 GAINS.register(Direct, Mixture, Green, Oscillator, Exact, Smoluchowski)
 
 __all__ = [
-    "GAINS",
+    "CIRCLE",
+    "LINE",
     "RKHS",
     "Basis",
     "Constant",

@@ -13,6 +13,7 @@ import numpy as np
 
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
+from fpfbench.core.spaces import sine_cosine
 from fpfbench.gains.batches import centred, mean, particles_last
 
 _REACH = 4.0
@@ -123,7 +124,7 @@ class Harmonics(FittedBasis):
     def _values(self, points: Array) -> Array:
         degree = len(self._orders)
         values = np.empty((len(points), 2, degree, points.shape[1]))
-        cosine, sine = np.cos(points[..., 0]), np.sin(points[..., 0])
+        sine, cosine = sine_cosine(points[..., 0])
         values[:, 0, 0], values[:, 1, 0] = cosine, sine
         for n in range(1, degree):
             values[:, 0, n] = values[:, 0, n - 1] * cosine - values[:, 1, n - 1] * sine

@@ -6,7 +6,7 @@ import numpy as np
 
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.core.spaces import Space
+from fpfbench.core.spaces import Space, sine_cosine
 from fpfbench.gains.base import Gain, GainContext, GainField
 from fpfbench.gains.batches import centred, mean, particles_last, quietly
 from fpfbench.gains.fields import FunctionField
@@ -31,8 +31,8 @@ class Oscillator(Gain):
     @quietly
     def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
         angles, h = particles_last(x), particles_last(h)
-        cosines = np.cos(angles)
-        c, s = mean(cosines), mean(np.sin(angles))
+        sines, cosines = sine_cosine(angles)
+        c, s = mean(cosines), mean(sines)
         regressor, response = centred(cosines), centred(h)
         spread = mean(np.square(regressor))
         b = mean(regressor * response) / np.where(spread > 0, spread, np.inf)
@@ -40,7 +40,7 @@ class Oscillator(Gain):
         b[misfit.any(axis=1)] = np.nan
 
         def gain(points: Array, rows: Array | slice) -> Array:
-            sine, cosine = np.sin(points), np.cos(points)
+            sine, cosine = sine_cosine(points)
             shape = sine * (c[rows] * cosine + s[rows] * sine - 1) - s[rows] / 2
             return (shape * b[rows].mT)[:, :, None]
 

@@ -51,12 +51,13 @@ class Smoluchowski(Gain):
                 "the smoluchowski gain needs a random generator for each trial: "
                 "pass GainContext(generators=[...])"
             )
+        observed = density.observed_dim if isinstance(density, Density) else 1
         functions = []
         for trial, rng in enumerate(context.generators):
             score = _score(density, trial)
             step = self.step if self.step != "auto" else _stable_step(score, density, trial)
             noise = rng.standard_normal((self.steps, self.paths, x.shape[2]))
-            diffusion = _Diffusion(score, observe, density.space, step, noise)
+            diffusion = _Diffusion(score, observe, density.space, step, noise, observed)
             functions.append(diffusion.interpolant(x[trial]) if x.shape[2] == 1 else diffusion.gain)
 
         def gain(points: Array, rows: Array | slice) -> Array:
@@ -75,6 +76,8 @@ class _Diffusion:
     space: Space
     step: float
     noise: Array
+    observed: int
+    """φ depends on this many leading coordinates, so only they are nudged."""
 
     def potential(self, starts: Array) -> Array:
         """φ at `starts` `(P, d)`, up to a constant that they share: `(P, m)`."""
@@ -90,13 +93,13 @@ class _Diffusion:
 
     def gain(self, points: Array) -> Array:
         dimension, nudge = points.shape[1], _NUDGE * np.sqrt(self.step)
-        nudges = nudge * np.stack([np.eye(dimension), -np.eye(dimension)])
+        nudges = nudge * np.multiply.outer([1, -1], np.eye(self.observed, dimension))
         parts = []
         for block in slices(len(points), nudges.size * self.noise.shape[1]):
             starts = points[block, None, None] + nudges
             phi = self.potential(starts.reshape(-1, dimension)).reshape(*starts.shape[:3], -1)
             parts.append((phi[:, 0] - phi[:, 1]) / (2 * nudge))
-        return np.concatenate(parts)
+        return np.pad(np.concatenate(parts), [(0, 0), (0, dimension - self.observed), (0, 0)])
 
     def interpolant(self, x: Array) -> Callable[[Array], Array]:
         """The gain of a 1-D problem, from cells that are half by length and half by count."""

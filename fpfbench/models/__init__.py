@@ -1,5 +1,6 @@
 """Signal, observation and prior of each filtering problem."""
 
+from fpfbench.core.spaces import CIRCLE, LINE
 from fpfbench.models.adapter import one_trial
 from fpfbench.models.base import MODELS, Model
 from fpfbench.models.bearings import Bearings
@@ -18,6 +19,8 @@ MODELS.register(Linear, RandomLinear, DoubleWell, Oscillator, Bearings, StaticMi
 MODELS.register(Lorenz63, Lorenz96)
 
 __all__ = [
+    "CIRCLE",
+    "LINE",
     "SDE",
     "Bearings",
     "Benes",

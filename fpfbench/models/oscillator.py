@@ -7,7 +7,7 @@ import numpy as np
 
 from fpfbench.core.arrays import Array
 from fpfbench.core.parameters import NonNegative, Numbers, Real
-from fpfbench.core.spaces import CIRCLE, Space
+from fpfbench.core.spaces import CIRCLE, Space, sine_cosine
 from fpfbench.models.base import Model
 from fpfbench.models.priors import UniformAnglePrior
 
@@ -47,4 +47,4 @@ class Oscillator(Model):
         return np.reciprocal(h, out=h)
 
     def observation_jacobian(self, x: Array, t: float) -> Array:
-        return -0.5 * np.sin(x)[..., None]
+        return -0.5 * sine_cosine(x)[0][..., None]

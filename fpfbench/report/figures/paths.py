@@ -37,7 +37,7 @@ def draw_paths(results: Results, entry: PathsFigure, slots: Slots) -> Figure:
         for cell in panel.cells:
             variable = "filter_variance" if show == "variance" else "filter_mean"
             times, path = results.times(cell), _path(results, cell, variable, show, index)
-            colour = canvas.curve(panel.axes, cell, times, path, linewidth=1.1)
+            colour = canvas.curve(panel.axes, cell, times, path, linewidth=0.9, zorder=5)
             if entry.band and show != "variance":
                 reach = 2 * np.sqrt(results.trajectory(cell, "filter_variance", **index))
                 low, high = path - reach, path + reach
