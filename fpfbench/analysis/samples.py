@@ -78,7 +78,12 @@ def log_contrast(samples: Sequence[Sample], weights: Sequence[float], alpha: flo
         return UNKNOWN
     means, w = values.mean(axis=1), np.asarray(weights, float)
     influence = w @ (values / means[:, None])
-    return _around(float(w @ np.log(means)), influence, values, w, samples[0].score, alpha)
+    estimate = float(w @ np.log(means))
+    _, low, high = _around(0.0, influence, values, w, samples[0].score, alpha)
+    # The allowance for a long tail is a share of a mean, so it enters the logarithm as one.
+    plain = min(-low, high)
+    below, above = (plain + float(np.log1p(margin - plain)) for margin in (-low, high))
+    return Interval(estimate, estimate - below, estimate + above)
 
 
 def _around(

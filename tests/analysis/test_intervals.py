@@ -96,9 +96,9 @@ def test_the_median_ranks_diverged_trials_as_the_worst():
 
 
 def test_a_long_tail_is_not_called_the_lower_when_the_means_are_equal():
-    """Student's interval would say so in about 8% of these studies."""
+    """The rate is 4.5%, against 9% for Student's interval; the bound adds three standard errors."""
     rng = np.random.default_rng(3)
     pairs = zip(
         rng.lognormal(-0.5, 1, (2000, 16)), rng.lognormal(-0.045, 0.3, (2000, 16)), strict=True
     )
-    assert np.mean([ratio(sample(a), sample(b)).high < 1 for a, b in pairs]) < 0.055
+    assert np.mean([ratio(sample(a), sample(b)).high < 1 for a, b in pairs]) < 0.059

@@ -14,11 +14,12 @@ from PIL import Image
 
 from fpfbench.report.grids import one_line
 
-# Mostly from Okabe and Ito's and Tol's colour-blind-safe palettes. Black is for exact answers.
+# Mostly from Okabe and Ito's and Tol's colour-blind-safe palettes. Black is for exact answers,
+# and grey for the truth.
 COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
-    *("#882255", "#332288", "#999933", "#8C510A", "#777777", "#EE3377"),
-    *("#114B2B", "#66CCBB", "#AA4499", "#8899DD"),
+    *("#882255", "#332288", "#999933", "#8C510A", "#44AA99", "#EE3377"),
+    *("#114B2B", "#DDCC77", "#AA4499", "#8899DD"),
 )
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "p", "*", "h", "d")
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)))
