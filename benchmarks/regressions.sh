@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
-# Compare a branch with main, and fail if any benchmark got worse by half or more.
+# Compare a branch with main, and fail if any benchmark became twice as bad.
+# Times on a shared machine vary by nearly that much; on a quiet one, add --factor 1.2.
 # Usage: benchmarks/regressions.sh [BRANCH] [options of asv continuous]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 [ -e ~/.asv-machine.json ] || asv machine --yes
-asv continuous --factor 1.5 --show-stderr "${@:2}" main "${1:-HEAD}"
+asv continuous --factor 2 --show-stderr "${@:2}" main "${1:-HEAD}"
