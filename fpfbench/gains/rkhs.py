@@ -51,6 +51,9 @@ class RKHS(MemoryLimitedGain):
     @quietly
     def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
         trials, particles, dimension = x.shape
+        # The pivots follow the particles' order, so a fixed order keeps the fit free of it.
+        given, order = x, x[..., :1].argsort(axis=1)
+        x, h = np.take_along_axis(x, order, axis=1), np.take_along_axis(h, order, axis=1)
         epsilon = diffusion_bandwidth(self.epsilon, x, LINE) * (2 if self.epsilon == "auto" else 1)
         chart = Chart(x, np.sqrt(epsilon), LINE)
         y, deviations = chart(x, np.arange(trials)), centred(particles_last(x))
@@ -73,7 +76,7 @@ class RKHS(MemoryLimitedGain):
                 )
                 functions.append(_gain(kernel_term, constant[own], chart, own))
                 members.append(own)
-        field = FunctionField(x, joined(functions, members, h.shape[2]))
+        field = FunctionField(given, joined(functions, members, h.shape[2]))
         field.refusal = refusal
         return field
 

@@ -16,7 +16,7 @@ def number(value: float, digits: int = 3) -> str:
     rounded = float(f"{value:.{digits}g}")
     if rounded == 0 or 1e-4 <= abs(rounded) < 1e6:
         return f"{rounded + 0.0:.12g}"
-    return _short_exponent(f"{rounded:.{digits - 1}e}")
+    return _short_exponent(f"{value:.{digits - 1}e}")
 
 
 def with_uncertainty(interval: Interval) -> str:

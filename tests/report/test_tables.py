@@ -5,7 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import fpfbench
@@ -48,6 +48,7 @@ def test_numbers_are_rounded_to_their_uncertainty(interval, text):
 
 @settings(derandomize=True, max_examples=100, deadline=None)
 @given(st.lists(st.floats(allow_nan=False), min_size=3, max_size=3))
+@example([0.0, 1.795e308, float("inf")])
 def test_any_interval_can_be_written_briefly(values):
     low, estimate, high = sorted(values)
     for form in (with_uncertainty, with_limits):
