@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fpfbench.conformance.accepting import accepted_cases
 from fpfbench.conformance.checks import SEED, Arrays, Case, Failure, NotApplicable
 from fpfbench.core.errors import InputError
 from fpfbench.filters import FILTERS, Filter, Kalman, Observation, ParticleFilter
@@ -59,16 +60,16 @@ def cases(method: Filter, model: Any = None) -> list[FilterCase]:
     )
     if model is not None:
         models = {"the given model": MODELS.build(model)}
-    accepted, refusal = [], None
-    for name, one in models.items():
-        for when, time in (("", _CONTINUOUS), (", observed at discrete times", _DISCRETE)):
-            try:
-                accepted.append(FilterCase(name + when, method, one, time))
-            except InputError as error:
-                refusal = refusal or error
-    if not accepted:
-        raise InputError(f"it refuses the test problems ({refusal}); name one with --model")
-    return accepted
+    problems = [
+        (name + when, method, one, time)
+        for name, one in models.items()
+        for when, time in (("", _CONTINUOUS), (", observed at discrete times", _DISCRETE))
+    ]
+    try:
+        return accepted_cases(FilterCase, problems)
+    except InputError as refusal:
+        message = f"it refuses the test problems ({refusal}); name one with --model"
+        raise InputError(message) from None
 
 
 def kalman_limit(method: Filter, accepted: Sequence[FilterCase]) -> str:

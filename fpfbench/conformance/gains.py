@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from fpfbench.conformance.accepting import accepted_cases
 from fpfbench.conformance.checks import SEED, Arrays, Case, Failure, NotApplicable
 from fpfbench.core.arrays import Array
-from fpfbench.core.errors import InputError
 from fpfbench.core.streams import Purpose, trial_generators
 from fpfbench.densities import Density, Gaussian, VonMises
 from fpfbench.gains import Gain, GainContext
@@ -59,16 +59,13 @@ class GainCase(Case):
 def cases(gain: Gain) -> list[GainCase]:
     """Those of a line, a plane and a circle that the gain accepts."""
     plane = Gaussian(covariance=[[0.5, 0.2], [0.2, 0.8]], observation=[[3, 0], [1, 2], [0, 1]])
-    accepted, refusal = [], None
-    for name, density in (("the line", _LINE), ("the plane", plane), ("the circle", VonMises())):
-        try:
-            gain.check(_PARTICLES, density.state_dim, density.space)
-            accepted.append(GainCase(name, density))
-        except InputError as error:
-            refusal = refusal or error
-    if refusal and not accepted:
-        raise refusal
-    return accepted
+
+    def case(name: str, density: Density) -> GainCase:
+        gain.check(_PARTICLES, density.state_dim, density.space)
+        return GainCase(name, density)
+
+    problems = [("the line", _LINE), ("the plane", plane), ("the circle", VonMises())]
+    return accepted_cases(case, problems)
 
 
 def kalman_limit(gain: Gain, accepted: Sequence[GainCase]) -> str:

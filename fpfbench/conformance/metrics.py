@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from fpfbench.conformance.accepting import accepted_cases
 from fpfbench.conformance.checks import SEED, Arrays, Case
-from fpfbench.core.errors import InputError
 from fpfbench.core.spaces import LINE
 from fpfbench.core.streams import Purpose, trial_generators
 from fpfbench.filters import Cloud, Gaussian
@@ -74,14 +74,10 @@ def cases(metric: Metric) -> list[Case]:
         return [GainMetricCase()]
     if not isinstance(metric, FilterMetric):
         return []
-    accepted: list[Case] = []
-    refusal = None
-    for dimension in (1,) if metric.needs_distribution and metric.needs_reference else (1, 2):
-        try:
-            metric.check(Linear(dimension=dimension))
-            accepted.append(FilterMetricCase(metric, dimension))
-        except InputError as error:
-            refusal = refusal or error
-    if refusal and not accepted:
-        raise refusal
-    return accepted
+
+    def case(dimension: int) -> Case:
+        metric.check(Linear(dimension=dimension))
+        return FilterMetricCase(metric, dimension)
+
+    scalar_only = metric.needs_distribution and metric.needs_reference
+    return accepted_cases(case, [(1,)] if scalar_only else [(1,), (2,)])
