@@ -12,6 +12,7 @@ from fpfbench.core.parameters import plain
 from fpfbench.filters import Filter
 from fpfbench.metrics import METRICS, FilterMetric, GainMetric
 from fpfbench.metrics.base import Metric
+from fpfbench.models import Clock
 from fpfbench.study import outputs, schedule
 from fpfbench.study.batch import Batch, Cell
 from fpfbench.study.keys import Table, flattened
@@ -56,15 +57,18 @@ class Plan:
         return [one for _, one in self.problems if isinstance(one, FilterProblem)]
 
     @cached_property
+    def clocks(self) -> list[Clock]:
+        """Of each problem; none in a gain study."""
+        return [problem.clock for problem in self._filter_problems]
+
+    @cached_property
     def interval(self) -> float | None:
         """The time between stored points; None in a gain study."""
-        clocks = [problem.clock for problem in self._filter_problems]
-        return schedule.stored_interval(self.suite.record, clocks) if clocks else None
+        return schedule.stored_interval(self.suite.record, self.clocks) if self.clocks else None
 
     @cached_property
     def times(self) -> Array | None:
-        clocks = [problem.clock for problem in self._filter_problems]
-        return schedule.stored_times(self.interval, clocks) if self.interval else None
+        return schedule.stored_times(self.interval, self.clocks) if self.interval else None
 
     @cached_property
     def state_dim(self) -> int:
@@ -141,8 +145,8 @@ def make_plan(table: Mapping[str, Any]) -> Plan:
     plan = Plan(suite, metrics, axes, problems, methods)
     _refuse_clashing_groups(plan)
     if plan.interval:
-        for problem in plan._filter_problems:
-            schedule.stride(plan.interval, problem.clock)
+        for clock in plan.clocks:
+            schedule.stride(plan.interval, clock)
     return plan
 
 

@@ -162,8 +162,7 @@ def _stored_bytes(plan: Plan) -> tuple[float, float]:
     """For one trial of one problem: what every trial keeps, and what only recorded trials add."""
     sizes = {"state": plan.state_dim, "point": CURVE_POINTS}
     if plan.interval:
-        clocks = [one.clock for _, one in plan.problems if isinstance(one, FilterProblem)]
-        sizes["time"] = int(max(clock.horizon for clock in clocks) / plan.interval + 1e-9) + 1
+        sizes["time"] = int(max(clock.horizon for clock in plan.clocks) / plan.interval + 1e-9) + 1
     totals = {True: 0.0, False: 0.0}
 
     def add(outputs: list[Output], particles: int) -> None:
