@@ -2,6 +2,7 @@
 
 from typing import Annotated, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field
 
 from fpfbench.core.arrays import Array
@@ -18,10 +19,14 @@ class EnsembleFilter(ParticleFilter):
     """Stretches the deviations from the mean after each observation."""
     max_substeps: Count = 128
     """The most steps that one trial's update may be cut into."""
+    limits: bool = True
+    """Whether safeguards may change an update that cannot be followed. Each is counted in
+    `limited_updates`; without them, a trial that runs out of sub-steps has diverged."""
 
     def constant_gain_update(
-        self, cloud: Cloud, setting: Setting, observation: Observation, ddof: int
+        self, cloud: Cloud, setting: Setting, observation: Observation, ddof: int, limited: Array
     ) -> Array:
+        """The moved particles. `limited` `(trial,)` gains 1 where a safeguard stepped in."""
         discrete = setting.clock.discrete
         update = ensemble.square_root_update if discrete else ensemble.deterministic_update
         return update(cloud, observation, self.particles - ddof, self.max_substeps)
@@ -47,7 +52,7 @@ class EnsembleKalmanBucy(EnsembleFilter):
         if setting.clock.discrete:
             state = Cloud(setting.propagate(state.particles, observation.cycle), space=space)
         if self.variant == "deterministic":
-            x = self.constant_gain_update(state, setting, observation, ddof=1)
+            x = self.constant_gain_update(state, setting, observation, 1, np.zeros(len(state.mean)))
         else:
             noise = setting.draws.normal(self.particles, setting.model.observation_dim)
             x = ensemble.perturbed_update(state, observation, noise)

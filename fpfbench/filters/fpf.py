@@ -93,7 +93,9 @@ class FeedbackParticleFilter(EnsembleFilter):
             cloud = Cloud(setting.propagate(cloud.particles, observation.cycle), space=space)
         if self._takes_fast_path:
             assert isinstance(self.gain, Constant)
-            x = self.constant_gain_update(cloud, setting, observation, self.gain.ddof)
+            x = self.constant_gain_update(
+                cloud, setting, observation, self.gain.ddof, state.limited
+            )
             warm_start = None
         else:
             x, warm_start = self._update(cloud.particles, state, setting, observation)
@@ -130,7 +132,7 @@ class FeedbackParticleFilter(EnsembleFilter):
             self.gain,
             observation,
             0.5 if self.innovation == "fpf" else 0.0,
-            StepControl(self.tolerance, self.max_substeps),
+            StepControl(self.tolerance, self.max_substeps, self.limits),
             setting.draws.generators(),
             state.warm_start,
             np.arange(len(x)),

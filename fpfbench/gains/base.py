@@ -31,6 +31,9 @@ class GainContext:
     warm_start: Array | None = None
     """The `warm_start` of the previous fit to the same particles."""
     generators: Sequence[np.random.Generator] | None = None
+    in_filter: bool = False
+    """Whether the gain will move these very particles. Its automatic choices then aim at the
+    filter's error, and not at the error of the gain itself."""
 
 
 class GainField(ABC):

@@ -1,6 +1,6 @@
 """One filter on observations that the caller already has, with no cluster and no store."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,8 @@ class FilterResult:
     weights: Array | None
     diverged: Array
     """Whether the estimate stopped being finite."""
+    limited_updates: Array = field(default_factory=lambda: np.array(0))
+    """How many updates a safeguard changed; see `limits` in the filters' manual."""
 
 
 def simulate(
@@ -143,6 +145,7 @@ def _run(
         return np.concatenate([initial[:, None], later], axis=1)[pick]
 
     cloud = last if isinstance(last, Cloud) else None
+    limited = np.zeros(len(last.mean)) if last.limited_updates is None else last.limited_updates
     return FilterResult(
         time=_times(clock),
         mean=from_start(first.mean, track.mean),
@@ -151,4 +154,5 @@ def _run(
         particles=None if cloud is None else cloud.particles[pick],
         weights=None if cloud is None or cloud.weights is None else cloud.weights[pick],
         diverged=~(finite_trials(track.mean) & finite_trials(track.variance))[pick],
+        limited_updates=limited.astype(int)[pick],
     )

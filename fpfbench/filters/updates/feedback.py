@@ -49,7 +49,7 @@ class Feedback:
         observation = self.observation
         density = observation.reference if self.gain.needs_density else None
         space = observation.model.space
-        return GainContext(space, observation.h, density, self.warm_start, self.generators)
+        return GainContext(space, observation.h, density, self.warm_start, self.generators, True)
 
     def fit(self, x: Array, h: Array) -> GainField:
         return self.gain.fit_batch(self.observation.model.space.wrap(x), h, self.context())

@@ -19,6 +19,7 @@ class StepControl(NamedTuple):
     """The largest gap allowed between a particle's Euler and Heun steps, in cloud spreads."""
     most: int
     """Steps a trial may try, rejected ones included."""
+    limits: bool = True
 
 
 def integrate(
