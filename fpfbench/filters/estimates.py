@@ -8,7 +8,8 @@ from math import isfinite
 import numpy as np
 
 from fpfbench.core.arrays import Array, finite_trials, particle_mean, square_sum
-from fpfbench.core.spaces import LINE, TURN, Space
+from fpfbench.core.binning import Lattice
+from fpfbench.core.spaces import LINE, Space
 from fpfbench.densities import Tabulated
 
 TABLE_POINTS = 512
@@ -91,29 +92,20 @@ class Cloud(Estimate):
 
         x, size = self.particles[..., 0], TABLE_POINTS
         if self.space.periodic:
-            start, spacing = np.zeros(len(x)), np.full(len(x), TURN / size)
-            x = self.space.wrap(x)
+            lattice = Lattice.circle(len(x), size)
         else:
             # A far particle of no weight must not stretch the table.
             mean, reach = self.mean[:, 0], _CLOUD_REACH * np.sqrt(self.variance[:, 0])
             low, high = np.fmax(x.min(axis=1), mean - reach), np.fmin(x.max(axis=1), mean + reach)
             width = np.maximum(high - low, 1e-9 * (1 + np.abs(mean)))
             spacing = width / (size - 1 - 2 * _GAUSSIAN_REACH * _SMOOTHING)
-            start = (low + high - spacing * (size - 1)) / 2
-        position = np.fmin(np.fmax((x - start[:, None]) / spacing[:, None], 0), size)
-        cell = np.minimum(position.astype(np.intp), size - 1)
-        weights = 1.0 if self.weights is None else self.weights
-        upper = (position - cell) * weights
-        cell += (size + 1) * np.arange(len(x))[:, None]
-        masses = np.bincount(cell.ravel(), (weights - upper).ravel(), len(x) * (size + 1))
-        masses[1:] += np.bincount(cell.ravel(), upper.ravel(), len(masses))[:-1]
-        masses = masses.reshape(len(x), size + 1)
-        masses[:, 0 if self.space.periodic else -2] += masses[:, -1]
+            lattice = Lattice((low + high - spacing * (size - 1)) / 2, spacing, size)
+        masses = lattice.locate(x).masses(self.weights)
         mode = "wrap" if self.space.periodic else "constant"
-        values = gaussian_filter1d(masses[:, :-1], _SMOOTHING, mode=mode, truncate=_GAUSSIAN_REACH)
-        values /= (values.sum(axis=1) * spacing)[:, None]
+        values = gaussian_filter1d(masses, _SMOOTHING, mode=mode, truncate=_GAUSSIAN_REACH)
+        values /= (values.sum(axis=1) * lattice.spacing)[:, None]
         values[~np.isfinite(self.mean[:, 0])] = np.nan
-        return Tabulated(start, spacing, values, self.space)
+        return Tabulated(lattice.start, lattice.spacing, values, self.space)
 
 
 def _without_weightless(particles: Array, weights: Array) -> Array:
