@@ -1,8 +1,9 @@
 """Bandwidths from the particles alone, in the units of the state squared.
 
-The kernel gain's error has a bias that grows with ε where the density has valleys, and a noise
-that grows as ε falls, in long tails and where the particles leave a gap. The rule's constants
-were fitted to the best ε of twenty densities; benchmarks/gain_bandwidth.py checks it.
+A kernel of variance ε blurs the density's detail, which biases a gain in proportion to ε, while
+a narrow kernel holds few particles and is noisy. So ε is the squared length of that detail, the
+inverse of the density's Fisher information, times a power of N that balances bias and noise. It
+goes to zero whatever the density, so the gain converges whatever h is.
 """
 
 from functools import lru_cache
@@ -25,9 +26,8 @@ class _Shape(NamedTuple):
     """Statistics of each coordinate without its far outliers, each `(trial, d)`."""
 
     variance: Array
-    kurtosis: Array
-    simplicity: Array
-    """1/(variance × Fisher information): one for a Gaussian, and small for sharp modes."""
+    detail: Array
+    """1/(Fisher information): the variance of a Gaussian, or of one mode among several."""
     gap: Array
     """The widest gap among the central nine tenths of the particles."""
 
@@ -51,15 +51,16 @@ def density_bandwidth(epsilon: Bandwidth, x: Array, space: Space) -> Array:
 
 
 def _diffusion_rule(shape: _Shape, particles: int, dimension: int) -> Array:
-    breadth = shape.kurtosis**0.9 / np.maximum(1 - shape.simplicity, 0.05) ** 1.75
-    share = np.minimum(0.033 * particles**-0.1 * breadth, 4.0)
-    share = share + 0.45 * np.square(shape.gap) / _or_one(shape.variance)
-    # The coordinates' harmonic mean, weighted by their variances.
-    varying = shape.variance > 0
-    epsilon = shape.variance.sum(axis=1) / _or_one((varying / _or_one(share)).sum(axis=1))
+    # The gap's term keeps the graph connected, so that mass can cross between modes.
+    each = 0.33 * (particles / 1000) ** (-2 / (dimension + 6)) * shape.detail
+    each += 0.45 * np.square(shape.gap)
+    # The total variance times the harmonic mean of the coordinates' shares of theirs, over d.
+    total = shape.variance.sum(axis=1)
+    inverse_shares = shape.variance / _or_one(each)
+    epsilon = total / _or_one(inverse_shares.sum(axis=1))
     if dimension > 1:
         # A multiple of the squared distance between neighbours.
-        epsilon += 0.4 * shape.variance.sum(axis=1) * particles ** (-2 / dimension)
+        epsilon += 0.4 * total * particles ** (-2 / dimension)
     return _or_one(epsilon)
 
 
@@ -84,13 +85,12 @@ def _shape(x: Array, space: Space) -> _Shape:
     z = (line - np.vecdot(line, weights)[:, None]) * kept
     variance = np.vecdot(z * z, weights)
     z /= np.sqrt(_or_one(variance))[:, None]
-    kurtosis = np.vecdot(np.square(z * z), weights)
     gap = np.diff(core, axis=1).max(axis=1, initial=0)
-    statistics = variance, kurtosis, _simplicity(z, weights), gap
+    statistics = variance, variance * _inverse_information(z, weights), gap
     return _Shape(*(values.reshape(trials, dimension) for values in statistics))
 
 
-def _simplicity(z: Array, weights: Array) -> Array:
+def _inverse_information(z: Array, weights: Array) -> Array:
     """The inverse Fisher information of standard scores, from a binned pilot estimate."""
     size = len(_GRID)
     position = np.fmin(np.fmax((z - _GRID[0]) / _GRID_STEP, 0), size - 1.001)
@@ -103,7 +103,7 @@ def _simplicity(z: Array, weights: Array) -> Array:
     density, slope = np.split((masses.reshape(-1, 1, size) @ _pilot(width))[:, 0], 2, axis=1)
     information = np.vecdot(slope, slope / (density + 1e-12))
     # Smoothing and binning add their variances to that of a Gaussian mode.
-    return np.maximum(1 / information - width**2 - _GRID_STEP**2 / 6, 0)
+    return np.maximum(1 / information - width**2 - _GRID_STEP**2 / 6, 0.1 / information)
 
 
 @lru_cache(maxsize=16)
