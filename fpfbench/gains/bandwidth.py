@@ -52,7 +52,7 @@ def density_bandwidth(epsilon: Bandwidth, x: Array, space: Space) -> Array:
 
 def _diffusion_rule(shape: _Shape, particles: int, dimension: int) -> Array:
     # The gap's term keeps the graph connected, so that mass can cross between modes.
-    each = 0.33 * (particles / 1000) ** (-2 / (dimension + 6)) * shape.detail
+    each = 0.2 * (particles / 1000) ** (-2 / (dimension + 6)) * shape.detail
     each += 0.45 * np.square(shape.gap)
     # The total variance times the harmonic mean of the coordinates' shares of theirs, over d.
     total = shape.variance.sum(axis=1)

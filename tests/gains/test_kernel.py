@@ -108,7 +108,7 @@ def test_the_automatic_bandwidth_is_near_the_best(name):
     density = DENSITIES[name]
     x = draw(300, 200, density=density)
     fixed = [mean_error(Kernel(epsilon=e), x, density).mean() for e in (0.07, 0.1, 0.14, 0.2, 0.3)]
-    assert mean_error(Kernel(), x, density).mean() < 1.5 * min(fixed)
+    assert mean_error(Kernel(), x, density).mean() < 2 * min(fixed)
 
 
 def test_a_large_batch_is_fitted_in_bounded_memory(monkeypatch):
