@@ -12,7 +12,7 @@ from fpfbench.filters.base import Observation, Setting
 from fpfbench.filters.estimates import Cloud
 from fpfbench.filters.path_integral.control import Controller, Span
 from fpfbench.filters.path_integral.controlled import ControlledParticles
-from fpfbench.filters.path_integral.paths import Paths
+from fpfbench.filters.path_integral.paths import FreshNoise, Paths
 from fpfbench.filters.resampling import Scheme, ancestors, due_rows, normalise
 from fpfbench.models import Clock, Model
 
@@ -38,6 +38,7 @@ class _State(NamedTuple):
     window: tuple[Observation, ...]
     """The observations that the next window uses again."""
     controller: Controller
+    noise: FreshNoise
 
 
 class PathIntegralFilter(ControlledParticles):
@@ -57,12 +58,14 @@ class PathIntegralFilter(ControlledParticles):
 
     def memory(self, model: Model, clock: Clock) -> int:
         control = self._control_memory(model, clock, min(self.window, clock.cycles))
-        return 2 * super().memory(model, clock) + control
+        noise = 8 * FreshNoise.MOST_STEPS * self.particles * model.noise_dim
+        return 2 * super().memory(model, clock) + control + noise
 
     def start(self, setting: Setting) -> _State:
         x = setting.draws.initial_particles(setting.model, self.particles)
         equal = np.zeros(x.shape[:2])
-        return _State(x, equal, *normalise(equal), x, equal, (), self._controller(setting))
+        noise = FreshNoise(setting.draws, self.particles, setting.model.noise_dim)
+        return _State(x, equal, *normalise(equal), x, equal, (), self._controller(setting), noise)
 
     def step(self, state: _State, setting: Setting, observation: Observation) -> _State:
         if setting.clock.discrete:
@@ -79,12 +82,12 @@ class PathIntegralFilter(ControlledParticles):
 
     def _redraw(self, state: _State, setting: Setting, newest: Observation) -> _State:
         """Weighted paths from the anchors to the state that the newest observation sees."""
-        model, clock, draws = setting.model, setting.clock, setting.draws
+        clock, draws = setting.clock, setting.draws
 
         def noise(step: int) -> Array:
             if step >= newest.cycle * clock.steps_per_cycle:
                 return draws.process_noise(step)
-            return draws.normal(self.particles, model.noise_dim)
+            return state.noise.next_step()
 
         window = (*state.window, newest)
         slides = len(window) == self.window
@@ -103,7 +106,15 @@ class PathIntegralFilter(ControlledParticles):
         weights, ess = normalise(log_weights)
         kept = window[1:] if slides else window
         return _State(
-            x, log_weights, weights, ess, anchors, anchor_log_weights, kept, state.controller
+            x,
+            log_weights,
+            weights,
+            ess,
+            anchors,
+            anchor_log_weights,
+            kept,
+            state.controller,
+            state.noise,
         )
 
     def _resample(self, state: _State, setting: Setting) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from fpfbench.core.arrays import Array
 from fpfbench.filters.base import Observation, Setting
+from fpfbench.filters.draws import Draws
 
 Feedback = Callable[[Array], Array]
 """From states `(trial, N, d)` to a new array of their shifts v `(trial, N, q)`."""
@@ -23,6 +24,28 @@ Policy = Mapping[int, Feedback]
 def inner(a: Array, b: Array) -> Array:
     """Each particle's a·b: `(trial, N, q)` to `(trial, N)`."""
     return a[..., 0] * b[..., 0] if a.shape[-1] == 1 else np.einsum("tpq,tpq->tp", a, b)
+
+
+class FreshNoise:
+    """Standard normals `(trial, N, q)` for one redrawn step after another.
+
+    Several steps are drawn at once, since each call of the sampler has a large fixed cost. A
+    trial's stream gives the same numbers however it is cut.
+    """
+
+    MOST_STEPS = 12
+    _MOST_NUMBERS = 1 << 18
+
+    def __init__(self, draws: Draws, particles: int, inputs: int) -> None:
+        fitting = self._MOST_NUMBERS // max(len(draws.trials) * particles * inputs, 1)
+        self._draws, self._shape = draws, (min(max(fitting, 1), self.MOST_STEPS), particles, inputs)
+        self._left = np.empty((0, 0))
+
+    def next_step(self) -> Array:
+        if not self._left.shape[1]:
+            self._left = self._draws.normal(*self._shape)
+        noise, self._left = self._left[:, 0], self._left[:, 1:]
+        return noise
 
 
 class Paths(NamedTuple):
