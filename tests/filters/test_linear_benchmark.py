@@ -73,13 +73,34 @@ def test_errors_match_an_independent_implementation_even_on_an_unstable_signal()
             trials=12,
             time={"step": 0.01, "horizon": 50},
             sweep={"model.drift": [-0.5, 0.5], "particles": [20, 100]},
-            methods={"fpf": "fpf", "bootstrap": "bootstrap"},
+            methods={"fpf": {"kind": "enkbf", "scheme": "euler"}, "bootstrap": "bootstrap"},
         )
     )
     assert np.abs(results["fpf", 0.5, 20]["truth"][:, -1]).max() > 1e10
     for key, value in expected.items():
         scores = results[key]["variance_mse"]
         assert abs(scores.mean() - value) < 0.1 * value + 3 * standard_error(scores), key
+
+
+@pytest.mark.parametrize(("model", "step"), [(YANG_LINEAR, 0.02), (VECTOR_MODEL, 0.04)])
+def test_errors_against_the_kalman_filter_fall_as_one_over_n_unless_steps_are_eulers(model, step):
+    sizes = [30, 300, 3000]
+    methods = {
+        "fpf": "fpf",
+        "deterministic": "enkbf",
+        "stochastic": {"kind": "enkbf", "variant": "stochastic"},
+        "euler": {"kind": "enkbf", "scheme": "euler"},
+    }
+    time = {"step": step, "horizon": 50 * step}
+    suite = small_suite(model=model, trials=16, time=time, reference="kalman", methods=methods)
+    results = run_in_process(suite | {"sweep": {"particles": sizes}})
+    weights = np.polyfit(np.log(sizes), np.eye(len(sizes)), 1)[0]
+    for label in methods:
+        for name in ("variance_mse", "mean_mse"):
+            scores = [results[label, size][name] for size in sizes]
+            rate = weights @ np.log([score.mean() for score in scores])
+            error = np.hypot.reduce(weights * [standard_error(s) / s.mean() for s in scores])
+            assert (abs(rate + 1) < 4 * error) == (label != "euler"), (label, name, rate, error)
 
 
 @pytest.mark.parametrize("interval", [None, 0.5])
@@ -105,7 +126,8 @@ def test_many_particles_give_the_kalman_filter_for_vector_states(method, interva
     mean_errors = (runs.mean[:, -1] - exact.mean[-1]) / np.sqrt(exact.variance[-1])
     variance_errors = runs.variance[:, -1] / exact.variance[-1] - 1
     # Schemes that are exact only as Δt → 0 may differ from the discrete filter by about Δt.
-    floor = 0 if interval or method.kind == "bootstrap" else timing["step"]
+    frozen = getattr(getattr(method, "gain", None), "kind", None) == "galerkin"
+    floor = timing["step"] if frozen and not interval else 0
     for errors in (*mean_errors.T, *variance_errors.T):
         assert abs(errors.mean()) < 4 * standard_error(errors) + floor < 0.15
 

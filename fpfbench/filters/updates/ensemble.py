@@ -1,44 +1,64 @@
 """Updates with the constant gain K = Cov(x, h): those of the ensemble Kalman filters.
 
-Each has the form x ← x + W·YᵀX, where X and Y are the deviations of x and h from their means. The
-product is ordered by cost, so that no d × m matrix is formed when N is small beside them.
+Let X and Y hold the particles' deviations of x and h from their means, one particle a row. Over an
+observation the particles follow dx/dλ = K(ΔZ − ½(h + ĥ)τ) for λ from 0 to 1, and K changes as they
+move. For an affine h this flow ends at a known place, the square-root update: the mean takes
+Kalman's step, and X becomes (I + τYYᵀ/N)^(−1/2)·X. Euler's step is off by a term of order τ², which
+leaves the filter an error of order τ however many particles it has.
+
+Products are ordered by cost, so that no d × m matrix is formed when N is small beside them.
 """
 
+from functools import cache
 from math import sqrt
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from fpfbench.core.arrays import Array, apply_to_rows, cross_sum, finite_trials, particle_mean
 from fpfbench.filters.base import Observation
 from fpfbench.filters.estimates import Cloud
-from fpfbench.filters.updates.inverse_root import inverse_root
-from fpfbench.models.base import ObservedDirectly
+from fpfbench.filters.updates.inverse_root import contraction, inverse_root
+from fpfbench.models import Model
+from fpfbench.models.matrices import LinearMap
 
-STIFF = 0.25
-"""Past this share of the variance removed in one step, Euler's step is not trusted."""
+_SLOPES: WeakKeyDictionary[LinearMap, tuple[LinearMap, LinearMap]] = WeakKeyDictionary()
+"""By a model's `whiten`, which lives as long as the model and is far quicker to compare."""
 
 
-def deterministic_update(
-    cloud: Cloud, observation: Observation, divisor: int, most_steps: int
+def square_root_update(
+    cloud: Cloud,
+    observation: Observation,
+    divisor: int,
+    most_steps: int,
+    limited: Array | None = None,
+    limits: bool = True,
 ) -> Array:
-    """Euler's step of dx = K(dZ − ½(h + ĥ)dt) where that is accurate, and else its exact flow."""
-    model = observation.model
-    if model.affine_observation and model.state_dim == model.observation_dim == 1:
-        moved, stiff = _scalar_euler(cloud, observation, divisor)
-    else:
-        h_deviations, surprise = predicted = _predicted(cloud, observation)
-        weight = observation.exposure / divisor
-        stiff = _stiffness(h_deviations, weight) > STIFF
-        if stiff.all():
-            return square_root_update(cloud, observation, divisor, most_steps, predicted)
-        innovations = h_deviations * (-0.5 * weight)
-        innovations += surprise / divisor
-        moved = _combine(innovations, h_deviations, cloud.deviations)
-        moved += cloud.particles
-    if stiff.any():
-        some = Cloud(cloud.particles[stiff], space=cloud.space)
-        moved[stiff] = square_root_update(some, observation.select(stiff), divisor, most_steps)
+    """The flow's end: in one step if h is affine, else in steps that at most halve the variance.
+
+    A trial that needs more than `most_steps` takes the rest in its last, and gains 1 in `limited`
+    `(trial,)`. Without `limits` it gets NaN instead.
+    """
+    if observation.model.affine_observation:
+        return _affine_step(cloud, observation, divisor)
+    moved, cut_short = _in_parts(cloud, observation, divisor, most_steps)
+    if not limits:
+        moved[cut_short] = np.nan
+    elif limited is not None:
+        limited[cut_short] += 1
     return moved
+
+
+def euler_move(cloud: Cloud, observation: Observation, noise: Array | None = None) -> Array:
+    """K(ΔZ − ½(h + ĥ)τ), or with `noise` K(ΔZ − hτ + √τ·noise): taghvaei2018 eq. 8 and 7."""
+    h_deviations, surprise = _predicted(cloud, observation)
+    exposure, divisor = observation.exposure, h_deviations.shape[1] - 1
+    if noise is None:
+        innovations = h_deviations * (-0.5 * exposure / divisor)
+    else:
+        innovations = noise * (sqrt(exposure) / divisor) - h_deviations * (exposure / divisor)
+    innovations += surprise / divisor
+    return _combine(innovations, h_deviations, cloud.deviations)
 
 
 def perturbed_update(cloud: Cloud, observation: Observation, noise: Array) -> Array:
@@ -73,26 +93,26 @@ def inflated(x: Array, factor: float, observation: Observation) -> Array:
     return stretched
 
 
-def _scalar_euler(cloud: Cloud, observation: Observation, divisor: int) -> tuple[Array, Array]:
-    """With h = ĥ + c(x − x̄), the step needs only the cloud's mean and variance."""
-    mean, exposure = cloud.mean[:, None], observation.exposure
-    slope = observation.model.whitened_slope
-    gain = cloud.variance[:, None] * (slope * (cloud.particles.shape[1] - 1) / divisor)
-    removed = gain * (slope * exposure)
-    moved = cloud.deviations * (1 - 0.5 * removed)
-    moved += mean + gain * (observation.increment - exposure * observation.h(mean))
-    return moved, removed[:, 0, 0] > STIFF
+def _slopes(model: Model) -> tuple[LinearMap, LinearMap]:
+    """C and Cᵀ, for a whitened h = Cx + c(t)."""
+    slopes = _SLOPES.get(model.whiten)
+    if slopes is None:
+        jacobian = model.observation_jacobian(model.prior.mean[None], 0.0)
+        matrix = model.whiten.matrix @ jacobian.reshape(model.observation_dim, model.state_dim)
+        slopes = _SLOPES[model.whiten] = LinearMap(matrix), LinearMap(matrix.T)
+    return slopes
 
 
 def _predicted(cloud: Cloud, observation: Observation) -> tuple[Array, Array]:
     """h − ĥ `(trial, N, m)`, and ΔZ − ĥτ `(trial, 1, m)`."""
-    model = observation.model
-    if isinstance(model, ObservedDirectly):
-        surprise = observation.increment - observation.exposure * observation.h(cloud.mean[:, None])
-        return model.whiten(cloud.deviations), surprise
-    h = observation.h(cloud.particles)
-    h_mean = particle_mean(h)[:, None]
-    return h - h_mean, observation.increment - observation.exposure * h_mean
+    if observation.model.affine_observation:
+        h_mean = observation.h(cloud.mean[:, None])
+        h_deviations = _slopes(observation.model)[0](cloud.deviations)
+    else:
+        h = observation.h(cloud.particles)
+        h_mean = particle_mean(h)[:, None]
+        h_deviations = h - h_mean
+    return h_deviations, observation.increment - observation.exposure * h_mean
 
 
 def _in_particle_space(h_deviations: Array) -> bool:
@@ -104,14 +124,14 @@ def _gram(h_deviations: Array, weight: Array | float) -> Array:
     if _in_particle_space(h_deviations):
         # BLAS is quickest when the right-hand factor is contiguous.
         return h_deviations @ np.multiply(h_deviations.mT, weight, order="C")
-    return cross_sum(h_deviations, h_deviations * weight)
+    return cross_sum(h_deviations, h_deviations) * weight
 
 
 def _stiffness(h_deviations: Array, weight: float) -> Array:
-    """A bound on the largest eigenvalue of τCov(h, h), made tighter only where it matters."""
+    """A bound on the largest eigenvalue of τCov(h, h), made tighter only where it exceeds 1."""
     flat = h_deviations.reshape(len(h_deviations), -1)
     bound = np.vecdot(flat, flat) * weight
-    if h_deviations.shape[-1] > 1 and (large := bound > STIFF).any():
+    if h_deviations.shape[-1] > 1 and (large := bound > 1).any():
         gram = _gram(h_deviations[large], weight).reshape(large.sum(), -1)
         bound[large] = np.sqrt(np.vecdot(gram, gram))
     return bound
@@ -133,49 +153,75 @@ def _solve(system: Array, right: Array) -> Array:
     return solution if sound.all() else np.where(sound, solution, np.nan)
 
 
+@cache
+def _identity(size: int) -> Array:
+    return np.eye(size)
+
+
+def _affine_step(cloud: Cloud, observation: Observation, divisor: int) -> Array:
+    """With Y = XCᵀ the new deviations are XT, for a d × d matrix T that needs only Cov(x, x)."""
+    deviations, exposure = cloud.deviations, observation.exposure
+    (_, count, size), observed = deviations.shape, observation.increment.shape[-1]
+    if count <= observed or size > 2 * observed:
+        # Y itself is then the cheaper to work with.
+        return _square_root_step(cloud, *_predicted(cloud, observation), exposure, 1 / divisor)
+    slope, transpose = _slopes(observation.model)
+    mean = cloud.mean[:, None]
+    # The cloud has summed the squares already, and matmul is slow on 1 × 1 matrices.
+    times = np.multiply if size == observed == 1 else np.matmul
+    scatter = cloud.variance[:, None] if size == 1 else cross_sum(deviations, deviations)
+    gain = slope(scatter * (exposure / divisor * (count - 1 if size == 1 else 1)))
+    pull = gain.mT
+    transform = _identity(size) - transpose(times(gain, contraction(slope(pull)))).mT
+    surprise = observation.increment / exposure - observation.h(mean)
+    # The posterior's gain is the prior's times T².
+    shift = times(times(times(surprise, pull), transform), transform)
+    moved = times(deviations, transform)
+    moved += mean + shift
+    return moved
+
+
 def _square_root_step(
-    cloud: Cloud, h_deviations: Array, surprise: Array, exposure: float, weight: Array
+    cloud: Cloud, h_deviations: Array, surprise: Array, exposure: float, weight: Array | float
 ) -> Array:
-    """The flow's end for an affine h; `weight` `(trial, 1, 1)` is the observation's share / N."""
-    deviations = cloud.deviations
-    root = inverse_root(_gram(h_deviations, exposure * weight))
+    """The flow's end if h were affine; `weight` `(trial, 1, 1)` is the observation's share / N."""
+    deviations, gram = cloud.deviations, _gram(h_deviations, exposure * weight)
     if _in_particle_space(h_deviations):
+        root = inverse_root(gram)
         shift = (surprise * weight) @ h_deviations.mT @ root
         moved = root @ deviations
         moved += cloud.mean[:, None] + shift @ moved
         return moved
-    # With R = (I + C)^(−1/2), the deviations lose Y·R²(I + R)⁻¹·YᵀX.
-    inverse = root @ root
-    contraction = _solve(np.eye(root.shape[-1]) + root, inverse) * (exposure * weight)
-    innovations = (surprise * weight) @ inverse - apply_to_rows(contraction, h_deviations)
-    return cloud.particles + _combine(innovations, h_deviations, deviations)
+    factor = contraction(gram)
+    root = _identity(gram.shape[-1]) - apply_to_rows(factor, gram)
+    innovations = apply_to_rows(factor * (-exposure * weight), h_deviations)
+    innovations += apply_to_rows(root, apply_to_rows(root, surprise * weight))
+    moved = _combine(innovations, h_deviations, deviations)
+    moved += cloud.particles
+    return moved
 
 
-def square_root_update(
-    cloud: Cloud,
-    observation: Observation,
-    divisor: int,
-    most_steps: int,
-    predicted: tuple[Array, Array] | None = None,
-) -> Array:
-    """Square-root steps, each of which at most halves the variance unless h is affine."""
-    exposure, remaining = observation.exposure, np.ones(len(cloud.particles))
-    if observation.model.affine_observation:
-        h_deviations, surprise = predicted or _predicted(cloud, observation)
-        weight = remaining[:, None, None] / divisor
-        return _square_root_step(cloud, h_deviations, surprise, exposure, weight)
-    result, rows = np.empty_like(cloud.particles), np.arange(len(remaining))
-    for left in range(most_steps, 0, -1):
-        h_deviations, surprise = predicted or _predicted(cloud, observation)
-        share = remaining
-        if left > 1:
-            share = np.fmin(remaining, 1 / (_stiffness(h_deviations, exposure / divisor) + 1e-300))
+def _in_parts(
+    cloud: Cloud, observation: Observation, divisor: int, most_steps: int
+) -> tuple[Array, Array]:
+    """The moved particles, and the numbers of the trials whose last step was too long."""
+    exposure, trials = observation.exposure, len(cloud.particles)
+    rows, remaining = np.arange(trials), np.ones(trials)
+    for step in range(1, most_steps + 1):
+        h_deviations, surprise = _predicted(cloud, observation)
+        safe = np.fmin(remaining, 1 / (_stiffness(h_deviations, exposure / divisor) + 1e-300))
+        share = remaining if step == most_steps else safe
         weight = (share / divisor)[:, None, None]
         x = _square_root_step(cloud, h_deviations, surprise, exposure, weight)
-        result[rows] = x
-        going = (share < remaining) & finite_trials(x)
-        if not going.any():
+        if step == 1:
+            moved = x
+        else:
+            moved[rows] = x
+        going = safe < remaining
+        if going.any():
+            going &= finite_trials(x)
+        rows, remaining = rows[going], (remaining - share)[going]
+        if not len(rows):
             break
-        rows, remaining, predicted = rows[going], (remaining - share)[going], None
         cloud, observation = Cloud(x[going], space=cloud.space), observation.select(going)
-    return result
+    return moved, rows
