@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import NonNegative, Parameters, Positive
+from fpfbench.core.parameters import Count, NonNegative, Parameters, Positive
 
 
 def whole_multiple(length: float, unit: float, key: str, unit_name: str) -> int:
@@ -26,10 +26,18 @@ class Clock(Parameters):
     horizon: Positive
     burn_in: NonNegative = 0.0
     observation_interval: Positive | None = None
+    score_every: Count = 1
+    """Cycles between scored times, counted from time 0."""
 
     def validate_together(self) -> None:
         if self.steps_per_cycle and self.unscored_cycles >= self.cycles:
             raise InputError(f"must be below the horizon ({self.horizon:g})", "burn_in")
+        if not self.scored_cycles:
+            raise InputError(
+                f"leaves no time to score: no multiple of {self.score_every} lies after the "
+                f"burn-in ({self.unscored_cycles} cycles) and within the run ({self.cycles})",
+                "score_every",
+            )
 
     @cached_property
     def discrete(self) -> bool:
@@ -51,6 +59,12 @@ class Clock(Parameters):
     @cached_property
     def unscored_cycles(self) -> int:
         return int(self.burn_in / self.cycle_length + 1e-9)
+
+    @cached_property
+    def scored_cycles(self) -> range:
+        """The cycles whose estimates enter a score."""
+        every = self.score_every
+        return range((self.unscored_cycles // every + 1) * every - 1, self.cycles, every)
 
     @cached_property
     def exposure(self) -> float:

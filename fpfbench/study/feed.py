@@ -1,7 +1,7 @@
 """The truth, observations and reference of a batch, computed once and handed out in blocks."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from fpfbench.filters.draws import Draws, ProcessNoise
 from fpfbench.filters.loop import FilterRun, Track
 from fpfbench.models import Clock, Model
 from fpfbench.models.truth import TruthSimulator
+from fpfbench.study.batch import Batch
 from fpfbench.study.methods import particles_of
 from fpfbench.study.problems import FilterProblem
 
@@ -51,6 +52,16 @@ def step_range(clock: Clock, cycles: range) -> range:
     return range(cycles.start * clock.steps_per_cycle, cycles.stop * clock.steps_per_cycle)
 
 
+def density_cycles(batch: Batch, clock: Clock) -> Callable[[int], bool] | None:
+    """Whether a score or the record reads a cycle's density; None if a method reads them all."""
+    if any(isinstance(cell.solver, Filter) and cell.solver.needs_reference for cell in batch.cells):
+        return None
+    recorded = batch.record.metrics or (batch.record.particles and batch.recorded_trials > 0)
+    return lambda cycle: (
+        cycle in clock.scored_cycles or (recorded and (cycle + 1) % batch.stride == 0)
+    )
+
+
 class SoloRun:
     """A filter that shares its process noise with no other."""
 
@@ -78,12 +89,21 @@ class SoloRun:
         return self._run.estimate
 
     def advance(
-        self, observations: Sequence[Observation], densities: list[Tabulated] | None = None
+        self,
+        observations: Sequence[Observation],
+        densities: list[Any] | None = None,
+        wanted: Callable[[int], bool] | None = None,
     ) -> Track:
-        """Step through `observations`, appending each estimate's density to `densities`."""
-        inspect = None
-        if densities is not None:
-            inspect = lambda _, estimate: densities.append(estimate.tabulated())  # noqa: E731
+        """Step through `observations`, appending each estimate's density to `densities`.
+
+        A cycle that is not `wanted` appends None.
+        """
+
+        def tabulate(cycle: int, estimate: Estimate) -> None:
+            assert densities is not None
+            densities.append(estimate.tabulated() if wanted is None or wanted(cycle) else None)
+
+        inspect = None if densities is None else tabulate
         tracks = []
         for first in range(0, len(observations), self._length):
             some = observations[first : first + self._length]
@@ -101,16 +121,25 @@ class Block(NamedTuple):
     truth: Array
     """At the end of each cycle: `(trial, cycle, d)`."""
     reference: Track | None
-    densities: list[Tabulated] | None
-    """The reference's, at the end of each cycle."""
+    densities: list[Any] | None
+    """The reference's `Tabulated` at the end of each cycle, or None where nothing reads it."""
 
 
 class Feed:
-    """Only a smoother makes it hold a whole run at once."""
+    """Only a smoother makes it hold a whole run at once.
+
+    Given `wanted`, it tabulates the reference at those cycles alone, and shows it to no method.
+    """
 
     def __init__(
-        self, problem: FilterProblem, seed: int, trials: Sequence[int], with_densities: bool
+        self,
+        problem: FilterProblem,
+        seed: int,
+        trials: Sequence[int],
+        with_densities: bool,
+        wanted: Callable[[int], bool] | None = None,
     ) -> None:
+        self._wanted = wanted
         self._problem, self._seed, self._trials = problem, seed, trials
         self._truth = self._simulator()
         self.initial_truth = self._truth.state[:, 0]
@@ -141,8 +170,8 @@ class Feed:
         if not self._problem.faults.reference_sees_them:
             seen = self._observed(cycles, truth.faultless_increments)
         densities: list[Tabulated] | None = None if self._density is None else []
-        reference = self._reference.advance(seen, densities)
-        if densities:
+        reference = self._reference.advance(seen, densities, self._wanted)
+        if densities and self._wanted is None:
             before = zip(observations, [self._density, *densities], strict=False)
             observations = [one._replace(reference=density) for one, density in before]
             self._density = densities[-1]

@@ -99,7 +99,7 @@ def method_outputs(
     outputs += [
         Output("diverged_at", "time at which the trial diverged"),
         Output("collapses", f"cycles whose effective sample size fell below {COLLAPSED_ESS:g}"),
-        Output("limited_updates", "updates that ran out of sub-steps and were cut short"),
+        Output("limited_updates", "updates that a safeguard changed"),
     ]
     if record.metrics:
         outputs += [

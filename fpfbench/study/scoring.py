@@ -54,12 +54,11 @@ class Scorer:
         self._block = block
         self._mean, self._variance = np.full((2, *block.truth.shape), np.nan)
         self._ess = np.full(block.truth.shape[:2], np.nan)
-        self._values = {name: np.full_like(self._ess, np.nan) for name in self._stepwise}
+        self._values = {name: np.full_like(self._ess, np.nan) for name in self._metrics}
 
     def inspect(self, rows: slice, cycle: int, estimate: Estimate) -> None:
         self._keep_particles(rows, cycle, estimate)
-        scored = cycle >= self._problem.clock.unscored_cycles or self._paths.wants(cycle)
-        if not (self._stepwise and scored):
+        if not (self._stepwise and self._evaluates(cycle)):
             return
         block = self._block
         at = cycle - block.cycles.start
@@ -91,11 +90,18 @@ class Scorer:
         frame = Frame(space, block.truth, self._mean, self._variance, ess_share, *reference)
         self._note_divergence(frame)
         self._collapses += (self._ess < COLLAPSED_ESS).sum(axis=1)
-        skipped = max(self._problem.clock.unscored_cycles - block.cycles.start, 0)
+        scored = [cycle in self._problem.clock.scored_cycles for cycle in block.cycles]
+        wanted = np.flatnonzero([self._evaluates(cycle) for cycle in block.cycles])
+        if len(wanted) < len(block.cycles):
+            parts = block.truth, self._mean, self._variance, ess_share, *reference
+            kept: list = [None if part is None else part.take(wanted, axis=1) for part in parts]
+            frame = Frame(space, *kept)
         for name, metric in self._metrics.items():
-            values = self._values[name] if metric.needs_distribution else metric.evaluate(frame)
+            values = self._values[name]
+            if len(wanted) and not metric.needs_distribution:
+                values[:, wanted] = metric.evaluate(frame)
             # A running sum, unlike a pairwise one, does not depend on where blocks begin.
-            terms = np.column_stack([self._totals[name], values[:, skipped:]])
+            terms = np.column_stack([self._totals[name], values[:, scored]])
             self._totals[name] = np.cumsum(terms, axis=1)[:, -1]
             self._paths.put_block(f"{name}_path", block.cycles, values)
         self._trajectories.put_block("filter_mean", block.cycles, self._mean)
@@ -105,10 +111,7 @@ class Scorer:
     def result(self, cpu_time: Array, unscorable_from: Array) -> CellResult:
         """`unscorable_from` is the first cycle without a truth or reference, or infinity."""
         clock = self._problem.clock
-        scores = {
-            name: total / (clock.cycles - clock.unscored_cycles)
-            for name, total in self._totals.items()
-        }
+        scores = {name: total / len(clock.scored_cycles) for name, total in self._totals.items()}
         status = np.full(len(cpu_time), Status.DONE, np.uint8)
         for score in scores.values():
             status[~np.isfinite(score)] = Status.DIVERGED
@@ -130,6 +133,9 @@ class Scorer:
             recorder.blank_after(self._diverged_in)
             values |= recorder.values
         return CellResult(status, values)
+
+    def _evaluates(self, cycle: int) -> bool:
+        return cycle in self._problem.clock.scored_cycles or self._paths.wants(cycle)
 
     def _note_divergence(self, frame: Frame) -> None:
         limit = self._problem.diverged_beyond
