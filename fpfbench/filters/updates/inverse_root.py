@@ -43,7 +43,8 @@ def _of_matrices(function: _Function, gram: Array) -> Array:
     if gram.shape[-1] == 1:
         return function(gram)
     flat = gram.reshape(len(gram), -1)
-    tiers = _LIMITS.searchsorted(np.sqrt(np.vecdot(flat, flat)))
+    norms: Array = np.sqrt(np.vecdot(flat, flat))
+    tiers = _LIMITS.searchsorted(norms)
     if (tiers == tiers[0]).all():
         return _by_tier(function, gram, tiers[0])
     values = np.empty_like(gram)
