@@ -178,11 +178,36 @@ def test_updates_that_run_out_of_sub_steps_are_counted():
     assert not results["128"]["limited_updates"].any()
 
 
-def test_a_runaway_particle_is_held_but_a_whole_cloud_may_travel():
+def follow(velocity, x, most=128, limits=True):
+    control = substeps.StepControl(0.02, most, limits)
+    slope = velocity(x, np.arange(len(x)), np.zeros(len(x)))
+    return substeps.integrate(velocity, x, slope, np.ones((len(x), x.shape[2])), control)
+
+
+@pytest.mark.parametrize(("limits", "last"), [(True, 4), (False, 51)])
+def test_a_runaway_particle_is_held_but_a_whole_cloud_may_travel(limits, last):
     x = np.tile(np.array([-1.0, 0.0, 1.0])[:, None], (2, 1, 1))
-    speeds = np.array([[0.0, 0.0, 5.0], [5.0, 5.0, 5.0]])[..., None]
-    end, limited = substeps.integrate(
-        lambda x, rows, _: speeds[rows], x, speeds, np.ones((2, 1)), substeps.StepControl(0.02, 128)
-    )
-    np.testing.assert_allclose(end[..., 0], [[-1, 0, 2], [4, 5, 6]])
-    assert limited.tolist() == [True, False]
+    speeds = np.array([[0.0, 0.0, 50.0], [50.0, 50.0, 50.0]])[..., None]
+    end, limited = follow(lambda x, rows, _: speeds[rows], x, limits=limits)
+    np.testing.assert_allclose(end[..., 0], [[-1, 0, last], [49, 50, 51]])
+    assert limited.tolist() == [limits, False]
+
+
+def test_a_cloud_may_stretch():
+    x = np.random.default_rng(0).standard_normal((1, 2000, 2))
+    end, limited = follow(lambda x, rows, _: 1.5 * x, x)
+    np.testing.assert_allclose(end, np.exp(1.5) * x, rtol=0.01)
+    assert not limited.any()
+
+
+def test_without_limits_a_trial_that_runs_out_of_sub_steps_gets_nan():
+    rates = np.array([0.1, 300.0])[:, None, None]
+    end, limited = follow(lambda x, rows, _: -rates[rows] * x, np.ones((2, 3, 1)), 9, False)
+    np.testing.assert_allclose(end[0], np.exp(-0.1), rtol=1e-3)
+    assert np.isnan(end[1]).all()
+    assert not limited.any()
+
+
+def test_a_last_sub_step_that_is_accurate_is_not_counted():
+    _, limited = follow(lambda x, rows, _: -0.05 * x, np.ones((1, 3, 1)), most=1)
+    assert not limited.any()
