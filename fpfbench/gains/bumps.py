@@ -26,15 +26,16 @@ class Bumps:
 
     def at(self, y: Array, rows: Array | slice = slice(None), out: Array | None = None) -> Array:
         """The bumps of the trials `rows` at `y` `(trial, d, P)`: `(trial, R, P)`."""
-        columns = np.ones((len(y), y.shape[1] + 2, y.shape[2]))
-        columns[:, :-2] = y
-        columns[:, -1] = np.square(y).sum(axis=1)
-        table = self._rows[rows].mT
+        columns, table = _columns(y), self._rows[rows].mT
         bumps = np.empty((*table.shape[:2], y.shape[2])) if out is None else out
         for block in slices(table.shape[1], y.shape[2], budget=2**17):
             exponent = np.matmul(table[:, block], columns, out=bumps[:, block])
             np.exp(exponent.clip(_LEAST_EXPONENT, np.inf, out=exponent), out=exponent)
         return bumps
+
+    def exponents(self, y: Array) -> Array:
+        """The logarithms of `at`."""
+        return self._rows.mT @ _columns(y)
 
     def with_moments(self, heights: Array) -> Array:
         """`heights` `(trial, k, R)` times 1 and times each z/v: `(trial, k, 1 + d, R)`."""
@@ -42,6 +43,13 @@ class Bumps:
         moments[:, :, 0] = heights
         moments[:, :, 1:] = heights[:, :, None] * self.scaled_centres[:, None]
         return moments
+
+
+def _columns(y: Array) -> Array:
+    columns = np.ones((len(y), y.shape[1] + 2, y.shape[2]))
+    columns[:, :-2] = y
+    columns[:, -1] = np.square(y).sum(axis=1)
+    return columns
 
 
 class Expansion(Protocol):

@@ -22,6 +22,7 @@ from fpfbench.gains.transport import (
     line_displacement,
     squared_distances,
 )
+from fpfbench.gains.whitening import fit_without_units
 
 
 class Coupling(MemoryLimitedGain):
@@ -50,7 +51,7 @@ class Coupling(MemoryLimitedGain):
     def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
         if x.shape[2] == 1:
             return SortedField(x, h, context.space, partial(self._prepare, context.space))
-        return _ScatteredField(self, x, h, context.space)
+        return fit_without_units(partial(_ScatteredField, self), self.dressing, x, h, context)
 
     def tilt(self, h: Array) -> tuple[Array, Array]:
         """The ε that is used, and ε(h − ĥ), for `h` `(trial, k, N)`."""
@@ -81,8 +82,9 @@ class _ScatteredField(GainField):
     """Above one dimension: the nearest particle's gain, or with dressing a weighted mean."""
 
     @quietly
-    def __init__(self, gain: Coupling, x: Array, h: Array, space: Space) -> None:
-        self._x, self._space = x.copy(), space
+    def __init__(self, gain: Coupling, x: Array, h: Array, context: GainContext) -> None:
+        self._x = x.copy()
+        self._space = space = context.space
         epsilon, excess = gain.tilt(particles_last(h))
         moved = [general_displacement(*trial, space) for trial in zip(x, excess, strict=True)]
         self._raw = self.values = np.array(moved) / epsilon.mT[:, None]

@@ -14,23 +14,23 @@ SHIFT = 1e-9
 
 
 class DiffusionMap:
-    """Tv = g(wv)/g(w), with w = 1/√(g1), for a slice of trials. Vectors are `(trial, k, N)`."""
+    """Tv = g(wv)/g(w), with w = m/√(gm), for points of `masses` m. Vectors are `(trial, k, N)`."""
 
-    def __init__(self, matrix: GaussianMatrix, trials: int, particles: int) -> None:
+    def __init__(self, matrix: GaussianMatrix, masses: Array) -> None:
         self._matrix = matrix
-        self._weights = 1 / np.sqrt(matrix.multiply(np.ones((trials, 1, particles))))
-        self._totals = matrix.multiply(self._weights)
+        self.weights = masses / np.sqrt(matrix.multiply(masses))
+        self._totals = matrix.multiply(self.weights)
 
     def iterate(self, source: Array, phi: Array, iterations: int) -> Array:
         """Successive approximations Φ ← TΦ + `source`, each less its mean."""
         for _ in range(iterations):
-            phi = self._matrix.multiply(self._weights * phi) / self._totals + source
+            phi = self._matrix.multiply(self.weights * phi) / self._totals + source
             phi -= mean(phi)
         return phi
 
     def solve(self, source: Array) -> Array:
         """The limit of `iterate`, up to a constant on each disconnected cluster."""
-        stationary = (self._weights * self._totals)[:, 0]
+        stationary = (self.weights * self._totals)[:, 0]
         source = centred(source, stationary / stationary.sum(axis=1, keepdims=True))
         phi = self._shifted_solve(source)
         # On a disconnected cluster, SHIFT·Φ is the source's mean there, and Φ is so large that
@@ -42,17 +42,17 @@ class DiffusionMap:
 
     def smooth(self, values: Array) -> tuple[Expansion, Array]:
         """T`values` as a function for `ratio_gradient`, and its gradient at the particles."""
-        weighted = np.concatenate([self._weights, self._weights * values], axis=1)
+        weighted = np.concatenate([self.weights, self.weights * values], axis=1)
         expansion, moments = self._matrix.expand(weighted)
         return expansion, ratio_gradient(moments)
 
     def _shifted_solve(self, source: Array) -> Array:
         """Solve (1 + SHIFT)Φ − TΦ = `source`, which is symmetric in wΦ."""
-        return self._solver(self._totals * source) / self._weights
+        return self._solver(self._totals * source) / self.weights
 
     @cached_property
     def _solver(self) -> Solver:
-        return self._matrix.inverse((1 + SHIFT) * self._totals / self._weights)
+        return self._matrix.inverse((1 + SHIFT) * self._totals / self.weights)
 
 
 def ratio_gradient(moments: Array) -> Array:

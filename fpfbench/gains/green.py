@@ -14,6 +14,7 @@ from fpfbench.gains.direct import Direct
 from fpfbench.gains.fields import FunctionField, GainFunction
 from fpfbench.gains.limits import require_flat
 from fpfbench.gains.transport import squared_distances
+from fpfbench.gains.whitening import fit_without_units
 
 
 class Green(Gain):
@@ -40,6 +41,9 @@ class Green(Gain):
     def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
         if x.shape[2] == 1:
             return Direct(epsilon=self.epsilon).fit_batch(x, h, context)
+        return fit_without_units(self._fit, self.epsilon, x, h, context)
+
+    def _fit(self, x: Array, h: Array, context: GainContext) -> GainField:
         unit = np.sqrt(density_bandwidth(self.epsilon, x, LINE))[:, None, None]
         origin = np.median(x, axis=1, keepdims=True)
         y = (x - origin) / unit

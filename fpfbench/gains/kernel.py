@@ -15,8 +15,11 @@ from fpfbench.gains.batches import centred, particles_last, quietly
 from fpfbench.gains.bumps import Expansion
 from fpfbench.gains.chart import Chart
 from fpfbench.gains.diffusion_map import DiffusionMap, ratio_gradient
-from fpfbench.gains.limits import MemoryLimitedGain, require_scalar
+from fpfbench.gains.kernel_landmarks import LandmarkField, landmark_memory
+from fpfbench.gains.landmarks import landmarks_pay
+from fpfbench.gains.limits import MemoryLimitedGain, require_flat, require_scalar
 from fpfbench.gains.routes import USUAL_RANK, Plan, Route, cheapest, plan_slices
+from fpfbench.gains.whitening import fit_without_units
 
 _KEPT_BYTES = 400e6
 """A field keeps this much of its factorisations for `solve`, and rebuilds the rest."""
@@ -32,7 +35,8 @@ class Kernel(MemoryLimitedGain):
 
     By default Φ is solved for exactly, by the cheaper `route`. With `iterations`, it is found by
     that many successive approximations from the previous fit's Φ, on the dense matrix as printed
-    unless the route is "low_rank".
+    unless the route is "low_rank". The route "landmarks" approximates the matrix. With "auto", a
+    filter takes it for many particles in a few dimensions, if the bandwidth is automatic too.
     """
 
     kind: ClassVar[str] = "kernel"
@@ -40,10 +44,13 @@ class Kernel(MemoryLimitedGain):
     epsilon: Bandwidth = "auto"
     iterations: Count | None = None
     form: Literal["2018", "2016"] = "2018"
-    route: Route = "auto"
+    route: Literal[Route, "landmarks"] = "auto"
 
     @property
     def chosen_route(self) -> Route:
+        """How the exact matrix is held."""
+        if self.route == "landmarks":
+            return "auto"
         return "dense" if self.iterations and self.route == "auto" else self.route
 
     def check(self, particles: int, dimension: int, space: Space) -> None:
@@ -54,15 +61,35 @@ class Kernel(MemoryLimitedGain):
                 f"the low-rank route serves 1 or 2 dimensions, but the state has {dimension}",
                 "route",
             )
+        if self.route == "landmarks":
+            require_flat("the landmark route", space)
+            if self.iterations:
+                raise InputError("the landmark route solves exactly; leave this out", "iterations")
         super().check(particles, dimension, space)
 
+    def for_filter(self, particles: int, dimension: int) -> "Kernel":
+        automatic = self.route == self.epsilon == "auto" and not self.iterations
+        if automatic and landmarks_pay(particles, dimension):
+            return self.model_copy(update={"route": "landmarks"})
+        return self
+
     def memory(self, particles: int, dimension: int) -> int:
+        if self.route == "landmarks":
+            return landmark_memory(particles, dimension)
         usual = Plan(particles, (USUAL_RANK,) * dimension)
         plan = cheapest(usual, self.chosen_route, self.memory_limit_gb * 1e9)
         return plan.memory + super().memory(particles, dimension)
 
     def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
-        return KernelField(self, x, h, context)
+        gain = self.for_filter(*x.shape[1:]) if context.in_filter else self
+        return fit_without_units(gain._fit, self.epsilon, x, h, context)
+
+    @quietly
+    def _fit(self, x: Array, h: Array, context: GainContext) -> GainField:
+        if self.route != "landmarks":
+            return KernelField(self, x, h, context)
+        epsilon = diffusion_bandwidth(self.epsilon, x, context.space)
+        return LandmarkField(x, h, epsilon, adds_source=self.form == "2018")
 
 
 @dataclass
@@ -145,7 +172,7 @@ class KernelField(GainField):
 
     def _operator(self, plan: Plan, trials: Array) -> DiffusionMap:
         y = self._y[trials]
-        return DiffusionMap(plan.build(y, self._chart.period[trials]), len(y), y.shape[2])
+        return DiffusionMap(plan.build(y, self._chart.period[trials]), np.ones_like(y[:, :1]))
 
     def _fixed_point(self, operator: DiffusionMap, source: Array, start: Array) -> Array:
         if self._gain.iterations:

@@ -1,6 +1,8 @@
 """The RKHS optimal-mean gain."""
 
-from typing import ClassVar
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -21,12 +23,21 @@ from fpfbench.gains.batches import (
 from fpfbench.gains.bumps import BumpExpansion, Bumps
 from fpfbench.gains.chart import Chart
 from fpfbench.gains.fields import FunctionField, GainFunction, joined
+from fpfbench.gains.landmarks import Landmarks, landmarks_pay
 from fpfbench.gains.limits import MemoryLimitedGain, require_flat
+from fpfbench.gains.whitening import fit_without_units
 
 _TOLERANCE = 1e-10
 """The kernel matrix is factored to this accuracy."""
 _SLICE_BYTES = 200e6
+_KEPT_BYTES = 1e9
+"""A batch whose `memory` is at most this keeps its systems for `solve`."""
 _USUAL_RANK = 64
+_RIDGE = 1e-9
+"""Keeps the system definite where landmarks nearly coincide."""
+
+_System = Callable[[Array], BumpExpansion]
+"""From h − ĥ at the particles to the kernel term's potential."""
 
 
 class RKHS(MemoryLimitedGain):
@@ -40,47 +51,81 @@ class RKHS(MemoryLimitedGain):
 
     epsilon: Bandwidth = "auto"
     regularisation: Positive = 0.3
+    route: Literal["auto", "exact", "landmarks"] = "auto"
+    """Whether the xⱼ are all the particles, or a few landmarks. With "auto", a filter takes
+    landmarks for many particles in a few dimensions, if the bandwidth is automatic too."""
 
     def check(self, particles: int, dimension: int, space: Space) -> None:
         require_flat("the rkhs gain", space)
         super().check(particles, dimension, space)
 
+    def for_filter(self, particles: int, dimension: int) -> "RKHS":
+        if self.route == self.epsilon == "auto" and landmarks_pay(particles, dimension):
+            return self.model_copy(update={"route": "landmarks"})
+        return self
+
     def memory(self, particles: int, dimension: int) -> int:
+        if self.route == "landmarks":
+            return _memory(particles, _centre_count(particles, dimension)) // 3
         return _memory(particles, min(particles, _USUAL_RANK**dimension))
 
-    @quietly
     def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
+        gain = self.for_filter(*x.shape[1:]) if context.in_filter else self
+        return fit_without_units(gain._fit, self.epsilon, x, h, context)
+
+    @quietly
+    def _fit(self, x: Array, h: Array, context: GainContext) -> GainField:
         trials, particles, dimension = x.shape
         # The pivots follow the particles' order, so a fixed order keeps the fit free of it.
-        given, order = x, x[..., :1].argsort(axis=1)
-        x, h = np.take_along_axis(x, order, axis=1), np.take_along_axis(h, order, axis=1)
-        epsilon = diffusion_bandwidth(self.epsilon, x, LINE) * (2 if self.epsilon == "auto" else 1)
+        ranks = np.arange(particles) if self.route == "landmarks" else x[..., 0].argsort(axis=1)
+        order = np.arange(trials)[:, None], ranks
+        given, x = x, x[order]
+        epsilon = diffusion_bandwidth(self.epsilon, x, LINE)
+        if self.epsilon == "auto":
+            epsilon *= 2 * min(dimension, 4)
         chart = Chart(x, np.sqrt(epsilon), LINE)
         y, deviations = chart(x, np.arange(trials)), centred(particles_last(x))
+
+        def project(f: Array, systems: Iterable[tuple[Array, _System]]) -> GainFunction:
+            source = centred(particles_last(f[order]))
+            constant = (deviations @ source.mT)[:, None] / particles
+            source *= chart.unit[:, None, None]
+            functions, members = [], []
+            for own, system in systems:
+                functions.append(_gain(system(source[own]), constant[own], chart, own))
+                members.append(own)
+            return joined(functions, members, f.shape[2])
+
+        refusals: list[str] = []
+        systems = self._systems(y, refusals)
+        if trials * self.memory(particles, dimension) > _KEPT_BYTES:
+            field = FunctionField(given, project(h, systems))
+        else:
+            refit = partial(project, systems=list(systems))
+            field = FunctionField(given, refit(h), refit)
+        field.refusal = refusals[0] if refusals else None
+        return field
+
+    def _systems(self, y: Array, refusals: list[str]) -> Iterator[tuple[Array, _System]]:
+        """Sets of trials with their factorised systems. A trial too large joins `refusals`."""
+        trials, dimension, particles = y.shape
+        if self.route == "landmarks":
+            centres = Landmarks(y, _centre_count(particles, dimension)).centres
+            for part in slices(trials, particles * centres.shape[2]):
+                yield np.arange(trials)[part], self._on_landmarks(y[part], centres[part])
+            return
         largest = int(min(particles, self.memory_limit_gb * 1e9 // _memory(particles, 1)))
-
-        source = centred(particles_last(h))
-        constant = (deviations @ source.mT)[:, None] / particles
-        source *= chart.unit[:, None, None]
-
-        functions, members, refusal = [], [], None
         for part in slices(trials, self.memory(particles, dimension), _SLICE_BYTES):
             factor, pivots, ranks = _pivoted_cholesky(y[part], largest)
             if ranks.max() > largest:
-                refusal = self.too_large(_memory(particles, particles), particles, dimension)
-                source[part][ranks > largest] = np.nan
+                refusals.append(self.too_large(_memory(particles, particles), particles, dimension))
             for rank, rows in groups(np.minimum(ranks, largest).tolist()):
-                own = part.start + rows
-                kernel_term = self._fit(
-                    y[own], source[own], factor[rows, :rank], pivots[rows, :rank]
-                )
-                functions.append(_gain(kernel_term, constant[own], chart, own))
-                members.append(own)
-        field = FunctionField(given, joined(functions, members, h.shape[2]))
-        field.refusal = refusal
-        return field
+                own, features = part.start + rows, factor[rows, :rank]
+                system = self._on_pivots(y[own], features, pivots[rows, :rank])
+                features[ranks[rows] > largest] = np.nan
+                yield own, system
 
-    def _fit(self, y: Array, source: Array, factor: Array, pivots: Array) -> BumpExpansion:
+    def _on_pivots(self, y: Array, factor: Array, pivots: Array) -> _System:
         """Solve in the features L(x) = A⁻¹g(pivots, x), for which the penalty is a plain square."""
         from scipy.linalg.lapack import dtrtri
 
@@ -96,10 +141,44 @@ class RKHS(MemoryLimitedGain):
             slopes = whitening @ (kernel * (centres[:, axis, :, None] - y[:, axis, None]) / 2)
             system += slopes @ slopes.mT
             constraints[:, axis] = slopes.sum(axis=2)
-        solve = cholesky_inverse(system)
-        free, normals = solve(source @ factor.mT), solve(constraints)
-        multipliers = pseudo_inverse(normals @ constraints.mT)(free @ constraints.mT)
-        return BumpExpansion(bumps, bumps.with_moments((free - multipliers @ normals) @ whitening))
+        solve = _constrained(system, constraints)
+        return lambda source: _expansion(bumps, solve(source @ factor.mT) @ whitening)
+
+    def _on_landmarks(self, y: Array, centres: Array) -> _System:
+        """Solve for β itself. Every particle still counts in the mean that is minimised."""
+        bumps = Bumps(centres, 2.0)
+        kernel, among = bumps.at(y), bumps.at(centres)
+        # With exponents e = −r²/4, 2∇gₐ·∇g_b = gₐg_b(e_ab − eₐ − e_b): two products for any d.
+        mixed = (kernel * bumps.exponents(y)) @ kernel.mT
+        system = ((kernel @ kernel.mT) * bumps.exponents(centres) - mixed - mixed.mT) / 2
+        system += self.regularisation * among
+        diagonal = np.einsum("tii->ti", system)
+        diagonal += _RIDGE * diagonal.max(axis=1, keepdims=True)
+        constraints = (centres * kernel.sum(axis=2)[:, None] - y @ kernel.mT) / 2
+        solve = _constrained(system, constraints)
+        return lambda source: _expansion(bumps, solve(source @ kernel.mT))
+
+
+def _centre_count(particles: int, dimension: int) -> int:
+    """Fewer than the kernel gain needs, because the particles are not merged."""
+    return min(particles, round(3 * max(dimension, 2) * particles ** (1 / 3)))
+
+
+def _constrained(system: Array, constraints: Array) -> Callable[[Array], Array]:
+    """From b to the β that minimises βᵀ`system`β − 2bᵀβ, subject to `constraints`·β = 0."""
+    solve = cholesky_inverse(system)
+    normals = solve(constraints)
+    multipliers = pseudo_inverse(normals @ constraints.mT)
+
+    def minimiser(right: Array) -> Array:
+        free = solve(right)
+        return free - multipliers(free @ constraints.mT) @ normals
+
+    return minimiser
+
+
+def _expansion(bumps: Bumps, heights: Array) -> BumpExpansion:
+    return BumpExpansion(bumps, bumps.with_moments(heights))
 
 
 def _memory(particles: int, rank: int) -> int:

@@ -18,6 +18,8 @@ SPECS = [{"kind": kind} for kind in GAINS.kinds if kind != "smoluchowski"] + [
     {"kind": "kernel", "epsilon": 0.2, "route": "dense"},
     {"kind": "kernel", "route": "low_rank", "form": "2016"},
     {"kind": "kernel", "iterations": 20},
+    {"kind": "kernel", "route": "landmarks"},
+    {"kind": "rkhs", "route": "landmarks"},
     {"kind": "coupling", "dressing": "auto"},
     {"kind": "galerkin", "basis": "h"},
     {"kind": "galerkin", "assembly": "quadrature"},
@@ -52,6 +54,10 @@ def from_values(gain, density):
 
 def flat_from_values(gain, density):
     return from_values(gain, density) and not density.space.periodic
+
+
+def free_of_order(gain, density):
+    return getattr(gain, "route", "") != "landmarks"
 
 
 def fit(gain, density, x, h=None, trials=None):
@@ -107,7 +113,7 @@ def test_the_field_matches_its_values_and_is_finite_far_away(gain, density):
     assert np.isfinite(field(far)).all()
 
 
-@cases()
+@cases(free_of_order)
 @seeded
 @given(seed=seeds)
 def test_permuting_the_particles_permutes_the_gain(gain, density, seed):
@@ -167,6 +173,8 @@ def test_identical_particles_and_constant_h_give_zero(gain, density, particles):
 
 @cases(lambda gain, density: from_values(gain, density) and gain.kind not in ("mixture", "rkhs"))
 def test_duplicating_every_particle_changes_nothing(gain, density):
+    if not free_of_order(gain, density):
+        pytest.skip("the number of landmarks follows N")
     fixed = {key: 0.2 for key, value in gain.resolved().items() if key in ("epsilon", "dressing")}
     gain = GAINS.build(gain.resolved() | fixed)
     x = draw(1, 50, density=density)
