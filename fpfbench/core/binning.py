@@ -61,7 +61,7 @@ class Located(NamedTuple):
     """Points `(trial, P)` on a lattice."""
 
     lattice: Lattice
-    index: Array
+    index: Array  # type: ignore[assignment]
     """The node at or below each point, in a flattened table `(trial, size + 1)`."""
     fraction: Array
     """How far each point is towards the next node, in [0, 1)."""
@@ -86,13 +86,13 @@ class Located(NamedTuple):
 
         On the circle, give a displacement and not an angle, which would jump at the seam.
         """
-        values = np.empty((len(table), self.lattice.size + 1))
+        # A value and its rise to the next are packed as one complex number, and fetched together.
+        pairs = np.zeros((len(table), self.lattice.size + 1), complex)
+        values = pairs.real
         values[:, :-1] = table
         values[:, -1] = table[:, 0 if self.lattice.periodic else -1]
-        rises = np.zeros_like(values)
-        np.subtract(values[:, 1:], values[:, :-1], out=rises[:, :-1])
-        # Every index is in range, and "wrap" is the mode that spends least on checking so.
-        result = rises.take(self.index, mode="wrap")
-        result *= self.fraction
-        result += values.take(self.index, mode="wrap")
+        np.subtract(values[:, 1:], values[:, :-1], out=pairs.imag[:, :-1])
+        fetched = pairs.take(self.index, mode="wrap")
+        result = fetched.imag * self.fraction
+        result += fetched.real
         return result

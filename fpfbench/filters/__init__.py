@@ -9,10 +9,11 @@ from fpfbench.filters.extended_kalman import ExtendedKalmanBucy
 from fpfbench.filters.fpf import FeedbackParticleFilter
 from fpfbench.filters.kalman import Kalman, KalmanBucy
 from fpfbench.filters.path_integral import PathIntegralFilter, PathIntegralSmoother
+from fpfbench.filters.quantile import QuantileFlow
 
 FILTERS.register(FeedbackParticleFilter, EnsembleKalmanBucy, Bootstrap, Kalman, KalmanBucy)
 FILTERS.register(PathIntegralFilter, PathIntegralSmoother)
-FILTERS.register(ExtendedKalmanBucy)
+FILTERS.register(ExtendedKalmanBucy, QuantileFlow)
 
 __all__ = [
     "Bootstrap",
@@ -29,5 +30,6 @@ __all__ = [
     "ParticleFilter",
     "PathIntegralFilter",
     "PathIntegralSmoother",
+    "QuantileFlow",
     "Setting",
 ]

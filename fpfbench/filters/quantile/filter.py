@@ -1,0 +1,56 @@
+"""The feedback particle filter with the exact gain, for a state on the line or the circle.
+
+In one dimension the exact gain's flow keeps the particles in order and carries the prior to the
+posterior. Only one map does both, so the flow need not be integrated: a particle at a quantile of
+the prior ends at the same quantile of the posterior.
+"""
+
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from fpfbench.core.arrays import Array
+from fpfbench.core.errors import InputError
+from fpfbench.filters.base import Observation, ParticleFilter, Setting
+from fpfbench.filters.estimates import Cloud
+from fpfbench.filters.quantile.transport import quantile_map
+from fpfbench.models import Clock, Model
+
+
+class QuantileState(NamedTuple):
+    x: Array
+    limited: Array
+
+
+class QuantileFlow(ParticleFilter):
+    """Unweighted particles of a scalar state, each moved to its own quantile of the posterior."""
+
+    kind: ClassVar[str] = "quantile_flow"
+
+    def check(self, model: Model, clock: Clock) -> None:
+        if model.state_dim > 1:
+            raise InputError(
+                "the quantile flow needs a scalar state, on the line or the circle, "
+                f"and this one has {model.state_dim} coordinates"
+            )
+
+    def start(self, setting: Setting) -> QuantileState:
+        x = setting.draws.initial_particles(setting.model, self.particles)
+        return QuantileState(x, np.zeros(len(x)))
+
+    def predict(self, state: QuantileState, setting: Setting, cycle: int) -> QuantileState:
+        return QuantileState(setting.propagate(state.x, cycle), state.limited)
+
+    def update(
+        self, state: QuantileState, setting: Setting, observation: Observation
+    ) -> QuantileState:
+        def log_likelihood(points: Array, rows: Array | slice) -> Array:
+            return -observation.select(rows).misfit(points[..., None])
+
+        moved, limited = quantile_map(state.x[..., 0], log_likelihood, setting.model.space)
+        return QuantileState(moved[..., None], state.limited + limited)
+
+    def estimate(self, state: QuantileState, setting: Setting) -> Cloud:
+        cloud = Cloud(state.x, space=setting.model.space)
+        cloud.limited_updates = state.limited
+        return cloud
