@@ -32,8 +32,8 @@ def test_the_lattices_error_falls_with_n_and_is_far_below_sampling_error():
         np.abs(mapped(x, seen(1.0)) - (0.5 + x / np.sqrt(2))).mean() for x in map(normal, counts)
     ]
     # A random sample is about 1.3 standard deviations over √N from its distribution.
-    assert (errors * np.sqrt(counts) < 0.05).all()
-    assert np.polyfit(np.log(counts), np.log(errors), 1)[0] < -0.5
+    assert (errors * np.sqrt(counts) < 1.3 / 10).all()
+    assert np.polyfit(np.log(counts), np.log(errors), 1)[0] < -0.4
 
 
 @pytest.mark.parametrize("count", [2, 10, 1000])

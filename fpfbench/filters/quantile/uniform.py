@@ -21,8 +21,10 @@ _CELLS_PER_ROOT = 2.0
 """There are this many cells for each √N, so the lattice's error keeps far below the sample's."""
 _FINER = 4
 """A fine lattice has this many times the cells."""
+_SPARSE, _SPARSE_IF_FINE = 3.0, 0.7
+"""A node with fewer particles is smoothed; less so on a fine lattice, lest narrow modes blur."""
 _REACH = 1 / 8
-"""How far a lone particle's mass is spread, as a share of the cloud's range."""
+"""How far a sparse node's mass is spread, as a share of the cloud's range."""
 _PEAK = 9.0
 """A density this many times the uniform one is too narrow for the coarse lattice."""
 _LEAP = 1 / 4
@@ -64,7 +66,7 @@ def _map(
 ) -> tuple[Array, Array]:
     count, located = values.shape[1], lattice.locate(values)
     masses = located.masses()
-    prior = _density(masses, cells, lattice.periodic)
+    prior = _density(masses, cells, lattice.periodic, _SPARSE_IF_FINE if fine else _SPARSE)
     posterior = _conditioned(prior, log_likelihood(lattice.nodes()))
     # Neither density may be too narrow, and the posterior must lie among the particles.
     peak = np.maximum(prior, posterior).max(axis=1)
@@ -112,14 +114,14 @@ def _kernel(cells: int) -> Array:
     return shape / shape.sum()
 
 
-def _density(masses: Array, cells: int, periodic: bool) -> Array:
+def _density(masses: Array, cells: int, periodic: bool, few: float) -> Array:
     """The masses, with the sparse ones spread out, summing to one.
 
     A lone particle on its own narrow spike would barely move, and be left behind by the cloud.
     """
     import scipy.ndimage
 
-    sparse = masses / (1 + masses * masses)
+    sparse = masses / (1 + np.square(np.square(masses / few)))
     density = masses - sparse
     mode = "wrap" if periodic else "constant"
     density += scipy.ndimage.correlate1d(sparse, _kernel(cells), mode=mode)
