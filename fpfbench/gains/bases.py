@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import combinations_with_replacement
+from math import comb
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -50,6 +51,8 @@ class _Terms(NamedTuple):
     """How many are below the top degree."""
     raised: Array
     """`(d, lower)`: the position of each of those, with one more power of a coordinate."""
+    splits: list[tuple[int, int, int]]
+    """Each but the constant as an earlier term, times one polynomial: position, axis and power."""
 
 
 @lru_cache(maxsize=16)
@@ -63,7 +66,8 @@ def _terms(dimension: int, degree: int) -> _Terms:
     lower = [chosen for chosen in factors if len(chosen) < degree]
     raised = [[position[tuple(sorted((*f, axis)))] for f in lower] for axis in range(dimension)]
     powers = [[chosen.count(axis) for axis in range(dimension)] for chosen in factors]
-    return _Terms(np.array(powers), len(lower), np.array(raised))
+    splits = [(position[f[: f.index(f[-1])]], f[-1], f.count(f[-1])) for f in factors[1:]]
+    return _Terms(np.array(powers), len(lower), np.array(raised), splits)
 
 
 class Polynomials(FittedBasis):
@@ -92,11 +96,10 @@ class Polynomials(FittedBasis):
             hermite[:, :, n + 1] = z * hermite[:, :, n] - n * hermite[:, :, n - 1]
         if z.shape[1] == 1:
             return hermite[:, 0]
-        powers = self._terms.powers[: None if degree == self._degree else self._terms.lower]
-        values = hermite[:, 0].take(powers[:, 0], axis=1)
-        for axis in range(1, z.shape[1]):
-            used = np.flatnonzero(powers[:, axis])
-            values[:, used] *= hermite[:, axis, powers[used, axis]]
+        values = np.empty((len(z), comb(z.shape[1] + degree, degree), z.shape[2]))
+        values[:, 0] = 1
+        for term, (rest, axis, power) in enumerate(self._terms.splits[: values.shape[1] - 1], 1):
+            np.multiply(values[:, rest], hermite[:, axis, power], out=values[:, term])
         return values
 
     def assemble(self, x: Array, weights: Array) -> tuple[Array, Array]:

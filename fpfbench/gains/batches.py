@@ -81,6 +81,27 @@ def pseudo_inverse(matrices: Array, tolerance: float = 1e-13) -> Callable[[Array
     return lambda right: (right @ vectors * inverses[:, None]) @ vectors.mT
 
 
+def least_squares_inverse(matrices: Array) -> Callable[[Array], Array]:
+    """`pseudo_inverse`, by the much cheaper Cholesky factors for large, well-conditioned ones."""
+    from scipy.linalg.lapack import dpocon, dpotrf, dpotrs
+
+    if matrices.shape[1] < 16:
+        return pseudo_inverse(matrices)
+
+    def solver(matrix: Array) -> Callable[[Array], Array]:
+        scale = 1 / np.sqrt(np.diagonal(matrix))
+        scaled = matrix * scale * scale[:, None]
+        if np.isfinite(scaled).all():
+            factor, failed = dpotrf(scaled)
+            if not failed and dpocon(factor, np.abs(scaled).sum(axis=0).max())[0] > 1e-10:
+                return lambda right: dpotrs(factor, (right * scale).T)[0].T * scale
+        singular = pseudo_inverse(matrix[None])
+        return lambda right: singular(right[None])[0]
+
+    solvers = [solver(matrix) for matrix in matrices]
+    return lambda right: np.array([solve(own) for solve, own in zip(solvers, right, strict=True)])
+
+
 def cholesky_inverse(matrices: Array) -> Callable[[Array], Array]:
     """Like `pseudo_inverse`, for definite `matrices`, which it overwrites. Others give NaN."""
     from scipy.linalg.lapack import dpotrf, dpotrs

@@ -23,7 +23,7 @@ class Constant(Gain):
     """The particles' covariance of x and h (taghvaei2018 Algorithm 1).
 
     K = Σᵢ (xᵢ − x̄)(hᵢ − ĥ)ᵀ / (N − ddof). On the circle, xᵢ − x̄ is the shortest arc from the
-    mean direction.
+    mean direction. It is biased, however large N is, unless the exact gain is constant.
     """
 
     kind: ClassVar[str] = "constant"

@@ -30,7 +30,8 @@ class Coupling(MemoryLimitedGain):
 
     K(xᵢ) = Σⱼ (N tᵢⱼ − δᵢⱼ)xⱼ/ε for the optimal coupling t. Where a weight would be negative, ε is
     lowered, for that trial and component of h, until the least weight is zero. `dressing` is the
-    variance of a Gaussian kernel that averages the gains of neighbouring particles.
+    variance of a Gaussian kernel that averages the gains of neighbouring particles. A bias of
+    order ε remains at any N.
     """
 
     kind: ClassVar[str] = "coupling"

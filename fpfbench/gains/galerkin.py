@@ -14,7 +14,7 @@ from fpfbench.core.spaces import Space
 from fpfbench.gains.assembly import AssembledGain, Measure
 from fpfbench.gains.base import GainContext, GainField
 from fpfbench.gains.bases import Basis, FittedBasis, Functions, Harmonics, Observed, Polynomials
-from fpfbench.gains.batches import centred, particles_last, pseudo_inverse, quietly, slices
+from fpfbench.gains.batches import centred, least_squares_inverse, particles_last, quietly, slices
 from fpfbench.gains.fields import FunctionField, GainFunction, joined
 from fpfbench.gains.limits import MemoryLimitedGain, require_scalar
 
@@ -37,6 +37,7 @@ class Galerkin(AssembledGain, MemoryLimitedGain):
     """The best gradient in the span of a basis (taghvaei2018 Algorithm 2).
 
     K = Σ cₗ∇ψₗ, where E[∇ψ·∇ψᵀ]c = E[(h − ĥ)ψ]; a singular system gets its least-squares solution.
+    As N grows it tends to the exact gain's projection on the basis, so a bias remains.
     `basis` is "polynomial" (up to total `degree`; trigonometric on the circle), "fourier"
     (harmonics up to `degree`), "h" (the components of h), or a `Basis`.
     """
@@ -48,6 +49,9 @@ class Galerkin(AssembledGain, MemoryLimitedGain):
 
     def _harmonic(self, space: Space) -> bool:
         return self.basis == "fourier" or (self.basis == "polynomial" and space.periodic)
+
+    def load(self, dimension: int) -> None:
+        import scipy.linalg.lapack  # noqa: F401
 
     def check(self, particles: int, dimension: int, space: Space) -> None:
         if self._harmonic(space):
@@ -95,7 +99,7 @@ class Galerkin(AssembledGain, MemoryLimitedGain):
     ) -> Callable[[Array], GainFunction]:
         basis, weights = self._fitted_basis(measure, context), measure.weights
         values, stiffness = basis.assemble(measure.points, weights)
-        tests, solve = centred(values, weights), pseudo_inverse(stiffness)
+        tests, solve = centred(values, weights), least_squares_inverse(stiffness)
 
         def project(f: Array) -> GainFunction:
             coefficients = solve(

@@ -23,6 +23,7 @@ class Green(Gain):
     K(x) = Σⱼ (hⱼ − ĥ)(xⱼ − x)/(Sd |xⱼ − x|ᵈ) / Σⱼ N(x; xⱼ, εI), with Sd the unit sphere's area.
     In one dimension this is the direct gain. Above, each source is spread over a ball of radius
     √ε, and the denominator is kept above that of a lone particle, so that K is finite everywhere.
+    There it solves the Poisson equation but is no gradient, so it never nears the exact gain.
     """
 
     kind: ClassVar[str] = "green"
@@ -70,8 +71,14 @@ def _gain(points: Array, y: Array, sources: Array) -> Array:
     gain = np.empty((*points.shape, len(sources)))
     for block in slices(len(points), count):
         squares = squared_distances(points[block], y, LINE)
-        density = np.maximum(np.exp(np.maximum(squares / -2, -300)).sum(axis=1), 1)
-        pull = np.maximum(squares, 1) ** (-dimension / 2)
+        terms = squares.clip(0, 600)
+        terms *= -0.5
+        density = np.maximum(np.exp(terms, out=terms).sum(axis=1), 1)
+        # Products and a root cost far less than a general power.
+        inverse = np.reciprocal(squares.clip(1, np.inf, out=terms), out=terms)
+        pull = np.sqrt(inverse) if dimension % 2 else inverse.copy()
+        for _ in range((dimension - 1) // 2):
+            pull *= inverse
         # A source exerts nothing at its own centre; leaving it out avoids a cancellation.
         pull[squares == 0] = 0
         flux = (pull @ moments).reshape(gain[block].shape)
