@@ -13,8 +13,10 @@ from fpfbench.densities import Mixture
 from fpfbench.gains import Coupling, Kernel
 
 from .gain_printed import printed_coupling, printed_kernel
+from .gain_problems import bimodal
 
 EPSILON = 0.1
+RELEASED_EPSILON = 0.17
 PAIRS = {
     "kernel": (Kernel(epsilon=EPSILON), printed_kernel),
     "coupling": (Coupling(epsilon=EPSILON), printed_coupling),
@@ -43,6 +45,19 @@ def speed_up(kind, particles=1000, dimension=1):
     np.testing.assert_array_less(np.quantile(np.abs(ours - theirs), 0.95), 1e-3)
     baseline = _best_seconds(lambda: printed(x, x[:, 0], EPSILON), 3 if dimension == 1 else 1)
     return baseline / _best_seconds(lambda: gain.fit(x, x[:, :1]), 50 if dimension == 1 else 5)
+
+
+def landmarks_over_dense():
+    """The dense kernel's time over the landmarks', and their error over its, at d = 4, N = 4000.
+
+    The dense kernel has about the automatic ε of release 919a290 on these particles.
+    """
+    problem = bimodal(4)
+    x = problem.draw(3, 4000)
+    gains = Kernel(epsilon=RELEASED_EPSILON, route="dense"), Kernel(route="landmarks")
+    dense, landmarks = (problem.errors(gain, x).mean() for gain in gains)
+    slow, fast = (_best_seconds(lambda g=g: g.fit(x[0], x[0, :, :1]), 3) for g in gains)
+    return slow / fast, landmarks / dense
 
 
 def _seconds(gain, x):
@@ -81,7 +96,9 @@ class Ratios:
 
 
 def main():
+    faster, error = landmarks_over_dense()
     floors = [
+        ("landmarks over dense, d = 4, N = 4000", faster, 20),
         ("kernel over printed, d = 1, N = 1000", speed_up("kernel"), 150),
         ("kernel over printed, d = 2, N = 5000", speed_up("kernel", 5000, 2), 20),
         ("coupling over POT, d = 1, N = 1000", speed_up("coupling"), 200),
@@ -91,9 +108,10 @@ def main():
         for kind in PAIRS
         for name, cost in (("time", _seconds), ("memory", _peak_bytes))
     ]
+    ceilings.append(("landmarks' error over dense, d = 4", error, 1.2))
     for bound, rows in (("at least", floors), ("at most", ceilings)):
         for label, ratio, target in rows:
-            print(f"{label:<44}{ratio:8.1f}   target: {bound} {target}")
+            print(f"{label:<44}{ratio:8.2f}   target: {bound} {target}")
     return any(row[1] < row[2] for row in floors) or any(row[1] > row[2] for row in ceilings)
 
 

@@ -20,6 +20,8 @@ Bandwidth = Positive | Literal["auto"]
 
 _GRID, _GRID_STEP = np.linspace(-5, 5, 65, retstep=True)
 """Standard scores at which the pilot density estimate is taken."""
+_FARTHEST_MODE = 10.0
+"""Particles beyond this standard score are outliers, and no mode that a filter must reach."""
 
 
 class _Shape(NamedTuple):
@@ -28,15 +30,25 @@ class _Shape(NamedTuple):
     variance: Array
     detail: Array
     """1/(Fisher information): the variance of a Gaussian, or of one mode among several."""
+    breadth: Array
+    """The root of the fourth moment, which unlike the variance still sees a small, distant mode."""
     gap: Array
     """The widest gap among the central nine tenths of the particles."""
 
 
-def diffusion_bandwidth(epsilon: Bandwidth, x: Array, space: Space) -> Array:
+def diffusion_bandwidth(
+    epsilon: Bandwidth, x: Array, space: Space, in_filter: bool = False
+) -> Array:
     """ε for the kernel exp(−r²/4ε), for each trial of `x` `(trial, N, d)`."""
     if epsilon != "auto":
         return np.full(len(x), epsilon)
-    return _diffusion_rule(_shape(x, space), *x.shape[1:])
+    shape, (_, particles, dimension) = _shape(x, space), x.shape
+    rule = _diffusion_rule(shape, particles, dimension)
+    if not in_filter:
+        return rule
+    # A filter drives mass across valleys. Under a kernel much narrower than they are, the few
+    # particles there carry all of it, in bursts that no sub-steps can follow.
+    return np.maximum(rule, 0.09 * (particles / 1000) ** (-1 / 7) * shape.breadth.mean(axis=1))
 
 
 def density_bandwidth(epsilon: Bandwidth, x: Array, space: Space) -> Array:
@@ -85,8 +97,11 @@ def _shape(x: Array, space: Space) -> _Shape:
     z = (line - np.vecdot(line, weights)[:, None]) * kept
     variance = np.vecdot(z * z, weights)
     z /= np.sqrt(_or_one(variance))[:, None]
+    squares = np.square(line - np.vecdot(line, weights)[:, None]) / _or_one(variance)[:, None]
+    squares[squares > _FARTHEST_MODE**2] = 0
+    breadth = variance * np.sqrt(np.vecdot(squares, squares) / particles)
     gap = np.diff(core, axis=1).max(axis=1, initial=0)
-    statistics = variance, variance * _inverse_information(z, weights), gap
+    statistics = variance, variance * _inverse_information(z, weights), breadth, gap
     return _Shape(*(values.reshape(trials, dimension) for values in statistics))
 
 

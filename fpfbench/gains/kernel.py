@@ -88,7 +88,7 @@ class Kernel(MemoryLimitedGain):
     def _fit(self, x: Array, h: Array, context: GainContext) -> GainField:
         if self.route != "landmarks":
             return KernelField(self, x, h, context)
-        epsilon = diffusion_bandwidth(self.epsilon, x, context.space)
+        epsilon = diffusion_bandwidth(self.epsilon, x, context.space, context.in_filter)
         return LandmarkField(x, h, epsilon, adds_source=self.form == "2018")
 
 
@@ -104,7 +104,7 @@ class KernelField(GainField):
     @quietly
     def __init__(self, gain: Kernel, x: Array, h: Array, context: GainContext) -> None:
         trials, particles, dimension = x.shape
-        epsilon = diffusion_bandwidth(gain.epsilon, x, context.space)
+        epsilon = diffusion_bandwidth(gain.epsilon, x, context.space, context.in_filter)
         if context.space.periodic:
             epsilon = np.minimum(epsilon, _WIDEST_ON_CIRCLE)
         self._gain = gain

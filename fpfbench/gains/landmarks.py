@@ -2,8 +2,7 @@
 
 A Gaussian kernel cannot tell apart particles that are much closer than its width. So the
 particles are gathered into M cells by k-means, and a gain is built from kernels at the cells'
-centres. M grows as √N, which shrinks the cells faster than the automatic bandwidth in up to five
-dimensions.
+centres. M grows with N, so the cells shrink and the gain still converges.
 """
 
 from math import ceil, sqrt
@@ -23,7 +22,7 @@ def landmark_count(particles: int) -> int:
 
 def landmarks_pay(particles: int, dimension: int) -> bool:
     """Whether they are cheaper than an exact route, and add little to the sampling error."""
-    return 2 <= dimension <= 4 and particles >= 300
+    return 2 <= dimension <= 4 and particles >= (300 if dimension == 2 else 1000)
 
 
 class Landmarks:

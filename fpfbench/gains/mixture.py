@@ -42,6 +42,7 @@ class Mixture(Gain):
     EM runs for `iterations` steps from `components` groups of equal size. On each component
     (w, μ, σ), h is fitted by α + βz + γ(z² − 1), with z = (x − μ)/σ. Then
     ρK = Σ w[(β + γz)φ(z) − (α − ĥ)Φ(z)], with φ and Φ the standard normal density and distribution.
+    A bias remains at any N unless the fit can match the density and h.
     """
 
     kind: ClassVar[str] = "mixture"

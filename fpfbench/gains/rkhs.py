@@ -80,7 +80,7 @@ class RKHS(MemoryLimitedGain):
         ranks = np.arange(particles) if self.route == "landmarks" else x[..., 0].argsort(axis=1)
         order = np.arange(trials)[:, None], ranks
         given, x = x, x[order]
-        epsilon = diffusion_bandwidth(self.epsilon, x, LINE)
+        epsilon = diffusion_bandwidth(self.epsilon, x, LINE, context.in_filter)
         if self.epsilon == "auto":
             epsilon *= 2 * min(dimension, 4)
         chart = Chart(x, np.sqrt(epsilon), LINE)

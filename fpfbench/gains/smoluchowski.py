@@ -29,7 +29,8 @@ class Smoluchowski(Gain):
 
     φ(x) = ∫E[h(Φₜ) − ĥ | Φ₀ = x]dt, where dΦ = ∇log ρ dt + √2 dξ, over `steps` time steps and
     `paths` paths. Every starting point shares a trial's noise, so K is a difference of φ.
-    `step` "auto" is a quarter of 1/E[(∂ log ρ)²], for the steepest coordinate.
+    `step` "auto" is a quarter of 1/E[(∂ log ρ)²], for the steepest coordinate. Its error does not
+    depend on N.
     """
 
     kind: ClassVar[str] = "smoluchowski"
