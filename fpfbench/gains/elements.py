@@ -23,7 +23,7 @@ class Elements(AssembledGain):
     cell. An empty cell gets that system's least-squares answer, zero.
 
     The gain is zero outside a given `domain` [a₀, a_L]. Without one, the cells span the particles,
-    and the end cells' values hold beyond them. With a fixed number of cells, a bias remains at any N.
+    and the end cells' values hold beyond them. Fixed cells leave a bias at any N.
     """
 
     kind: ClassVar[str] = "elements"

@@ -24,7 +24,7 @@ _FEW = 1.5
 
 
 def landmark_memory(particles: int, dimension: int) -> int:
-    return 16 * landmark_count(particles) ** 2 + 256 * particles * dimension
+    return 16 * landmark_count(particles, dimension) ** 2 + 256 * particles * dimension
 
 
 class LandmarkField(GainField):
@@ -32,11 +32,11 @@ class LandmarkField(GainField):
 
     @quietly
     def __init__(self, x: Array, h: Array, epsilon: Array, adds_source: bool) -> None:
-        trials, particles, _ = x.shape
+        trials, particles, dimension = x.shape
         self._adds_source = adds_source
         self._chart = Chart(x, np.sqrt(epsilon), LINE)
         self._y = self._chart(x, np.arange(trials))
-        self._cells = cells = Landmarks(self._y, landmark_count(particles))
+        self._cells = cells = Landmarks(self._y, landmark_count(particles, dimension))
         self._widening = np.sqrt(1 + _WIDENING * cells.variance(self._y))[:, None, None]
         centres = cells.centres / self._widening
         self._bumps = Bumps(centres, 2.0)

@@ -13,11 +13,10 @@ from fpfbench.core.arrays import Array
 from fpfbench.gains.batches import slices
 
 _ROUNDS = 2
-_PER_ROOT = 6
 
 
-def landmark_count(particles: int) -> int:
-    return min(particles, ceil(_PER_ROOT * sqrt(particles)))
+def landmark_count(particles: int, dimension: int) -> int:
+    return min(particles, ceil(min(4 + dimension, 8) * sqrt(particles)))
 
 
 def landmarks_pay(particles: int, dimension: int) -> bool:

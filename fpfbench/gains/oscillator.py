@@ -17,7 +17,7 @@ class Oscillator(Gain):
     """For h = a + b cos θ and a nearly uniform density on the circle (yang2013 eq. 60).
 
     K = b[−sin θ + ½(c sin 2θ − s cos 2θ)], where c and s are the particles' mean cosine and sine.
-    b is read from the h values. The bias is of second order in the departure from uniform, at any N.
+    b is read from the h values. At any N, the bias is of second order in ρ's non-uniformity.
     """
 
     kind: ClassVar[str] = "oscillator"
