@@ -36,7 +36,7 @@ class Kernel(MemoryLimitedGain):
     By default Φ is solved for exactly, by the cheaper `route`. With `iterations`, it is found by
     that many successive approximations from the previous fit's Φ, on the dense matrix as printed
     unless the route is "low_rank". The route "landmarks" approximates the matrix. With "auto", a
-    filter takes it for many particles in a few dimensions, if the bandwidth is automatic too.
+    filter takes it for many particles in two dimensions, if the bandwidth is automatic too.
     """
 
     kind: ClassVar[str] = "kernel"

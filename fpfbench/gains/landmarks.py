@@ -21,7 +21,7 @@ def landmark_count(particles: int, dimension: int) -> int:
 
 def landmarks_pay(particles: int, dimension: int) -> bool:
     """Whether they are cheaper than an exact route, and add little to the sampling error."""
-    return 2 <= dimension <= 4 and particles >= (300 if dimension == 2 else 1000)
+    return dimension == 2 and particles >= 300
 
 
 class Landmarks:

@@ -53,7 +53,7 @@ class RKHS(MemoryLimitedGain):
     regularisation: Positive = 0.3
     route: Literal["auto", "exact", "landmarks"] = "auto"
     """Whether the xⱼ are all the particles, or a few landmarks. With "auto", a filter takes
-    landmarks for many particles in a few dimensions, if the bandwidth is automatic too."""
+    landmarks for many particles in two dimensions, if the bandwidth is automatic too."""
 
     def check(self, particles: int, dimension: int, space: Space) -> None:
         require_flat("the rkhs gain", space)

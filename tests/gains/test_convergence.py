@@ -67,8 +67,9 @@ def test_in_a_filter_a_thin_gaussian_cloud_gets_the_kalman_gain(kind):
 
 @pytest.mark.parametrize("gain", [Kernel, RKHS])
 def test_only_a_filter_with_automatic_choices_takes_landmarks(gain):
-    gain().for_filter(100_000, 4).check(100_000, 4, LINE)
-    assert gain().for_filter(100, 4).route == "auto"
-    assert gain(epsilon=0.1).for_filter(100_000, 4).route == "auto"
+    gain(route="landmarks").check(100_000, 4, LINE)
+    assert gain().for_filter(100_000, 2).route == "landmarks"
+    assert gain().for_filter(100, 2).route == gain().for_filter(1000, 4).route == "auto"
+    assert gain(epsilon=0.1).for_filter(100_000, 2).route == "auto"
     with pytest.raises(InputError, match="circle"):
         gain(route="landmarks").check(100, 1, CIRCLE)
