@@ -23,7 +23,7 @@ from fpfbench.gains.batches import (
 from fpfbench.gains.bumps import BumpExpansion, Bumps
 from fpfbench.gains.chart import Chart
 from fpfbench.gains.fields import FunctionField, GainFunction, joined
-from fpfbench.gains.landmarks import Landmarks, landmarks_pay
+from fpfbench.gains.landmarks import Landmarks
 from fpfbench.gains.limits import MemoryLimitedGain, require_flat
 from fpfbench.gains.whitening import fit_without_units
 
@@ -51,18 +51,12 @@ class RKHS(MemoryLimitedGain):
 
     epsilon: Bandwidth = "auto"
     regularisation: Positive = 0.3
-    route: Literal["auto", "exact", "landmarks"] = "auto"
-    """Whether the xⱼ are all the particles, or a few landmarks. With "auto", a filter takes
-    landmarks for many particles in two dimensions, if the bandwidth is automatic too."""
+    route: Literal["exact", "landmarks"] = "exact"
+    """Whether the xⱼ are all the particles, or a few landmarks."""
 
     def check(self, particles: int, dimension: int, space: Space) -> None:
         require_flat("the rkhs gain", space)
         super().check(particles, dimension, space)
-
-    def for_filter(self, particles: int, dimension: int) -> "RKHS":
-        if self.route == self.epsilon == "auto" and landmarks_pay(particles, dimension):
-            return self.model_copy(update={"route": "landmarks"})
-        return self
 
     def memory(self, particles: int, dimension: int) -> int:
         if self.route == "landmarks":
@@ -70,8 +64,7 @@ class RKHS(MemoryLimitedGain):
         return _memory(particles, min(particles, _USUAL_RANK**dimension))
 
     def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
-        gain = self.for_filter(*x.shape[1:]) if context.in_filter else self
-        return fit_without_units(gain._fit, self.epsilon, x, h, context)
+        return fit_without_units(self._fit, self.epsilon, x, h, context)
 
     @quietly
     def _fit(self, x: Array, h: Array, context: GainContext) -> GainField:

@@ -39,9 +39,8 @@ def test_a_landmark_for_each_particle_gives_the_exact_gain():
     x = np.random.default_rng(0).standard_normal((16, 3))
     # The kernel gain's is so wide that interpolation has a share of only 10⁻⁴.
     for gain, width in ((Kernel, 20.0), (RKHS, 1.0)):
-        exact, near = (
-            gain(epsilon=width, route=r).fit(x, x**2).values for r in ("auto", "landmarks")
-        )
+        exact = gain(epsilon=width).fit(x, x**2).values
+        near = gain(epsilon=width, route="landmarks").fit(x, x**2).values
         assert_allclose(near, exact, atol=1e-4)
 
 
@@ -65,11 +64,10 @@ def test_in_a_filter_a_thin_gaussian_cloud_gets_the_kalman_gain(kind):
     assert_allclose(np.median(values, axis=0), [1, 3], rtol=0.1)
 
 
-@pytest.mark.parametrize("gain", [Kernel, RKHS])
-def test_only_a_filter_with_automatic_choices_takes_landmarks(gain):
-    gain(route="landmarks").check(100_000, 4, LINE)
-    assert gain().for_filter(100_000, 2).route == "landmarks"
-    assert gain().for_filter(100, 2).route == gain().for_filter(1000, 4).route == "auto"
-    assert gain(epsilon=0.1).for_filter(100_000, 2).route == "auto"
+def test_only_a_filter_with_automatic_choices_takes_landmarks():
+    Kernel(route="landmarks").check(100_000, 4, LINE)
+    assert Kernel().for_filter(100_000, 2).route == "landmarks"
+    assert Kernel().for_filter(100, 2).route == Kernel().for_filter(1000, 4).route == "auto"
+    assert Kernel(epsilon=0.1).for_filter(100_000, 2).route == "auto"
     with pytest.raises(InputError, match="circle"):
-        gain(route="landmarks").check(100, 1, CIRCLE)
+        Kernel(route="landmarks").check(100, 1, CIRCLE)
