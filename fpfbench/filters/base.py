@@ -6,13 +6,16 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from fpfbench.core.arrays import Array
+from fpfbench.core.arrays import CACHE_NUMBERS, Array
 from fpfbench.core.parameters import Component, Count
 from fpfbench.core.registry import Registry
 from fpfbench.densities import Tabulated
 from fpfbench.filters.draws import Draws
 from fpfbench.filters.estimates import Estimate
 from fpfbench.models import Clock, Model
+
+LATTICE_SLICE_NUMBERS = 6 * CACHE_NUMBERS
+"""A lattice's many small operations cost less when more trials share each."""
 
 
 class Observation(NamedTuple):
@@ -92,6 +95,10 @@ class Filter(Component):
     def memory(self, model: Model, clock: Clock) -> int:
         """Roughly the bytes that one trial takes."""
         return 64 * model.state_dim**2
+
+    def slice_numbers(self, model: Model, clock: Clock) -> int:
+        """About how many particle coordinates a step should take at once, over all its trials."""
+        return CACHE_NUMBERS
 
     @abstractmethod
     def start(self, setting: Setting) -> Any:

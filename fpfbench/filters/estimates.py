@@ -30,7 +30,7 @@ class Estimate(ABC):
     ess: Array | None = None
     """The effective sample size `(trial,)` before any resampling; None without weights."""
     limited_updates: Array | None = None
-    """For each trial, the updates so far that ran out of sub-steps and were cut short."""
+    """For each trial, the updates so far that a safeguard changed, or that fell short."""
 
     @abstractmethod
     def cloud(self) -> "Cloud":

@@ -1,26 +1,25 @@
 """The feedback particle filter: dX = a dt + σ dB + K(X) ∘ (dZ − ½(h(X) + ĥ)dt)."""
 
-from collections.abc import Callable
 from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, Field, InstanceOf
 
-from fpfbench.core.arrays import Array, finite_trials
+from fpfbench.core.arrays import CACHE_NUMBERS, Array, finite_trials, particle_mean
 from fpfbench.core.errors import InputError, under_key
 from fpfbench.core.parameters import Positive
-from fpfbench.filters.base import Observation, Setting
+from fpfbench.filters.base import LATTICE_SLICE_NUMBERS, Observation, Setting
 from fpfbench.filters.ensemble_kalman import EnsembleFilter
 from fpfbench.filters.estimates import Cloud
+from fpfbench.filters.lattice.update import can_refit, lattice_update, suits_lattice
 from fpfbench.filters.updates import ensemble, feedback
 from fpfbench.filters.updates.feedback import Feedback
+from fpfbench.filters.updates.reach import beyond_reach
 from fpfbench.filters.updates.substeps import StepControl
-from fpfbench.gains import GAINS, Constant, Gain, GainField
+from fpfbench.gains import GAINS, Constant, Gain
 from fpfbench.models import Clock, Model
 
-Scheme = Callable[[Feedback, GainField, Array, Array], Array]
-
-_SCHEMES: dict[str, Scheme] = {
+_SCHEMES = {
     "frozen": feedback.frozen,
     "flow": feedback.flow,
     "wong_zakai": feedback.wong_zakai,
@@ -49,6 +48,8 @@ class FeedbackParticleFilter(EnsembleFilter):
     """Crisan and Xiong's is dZ − ĥ dt (yang2013 eq. 42), an inconsistent baseline."""
     tolerance: Positive = 0.02
     """The error allowed in one sub-step, as a share of the cloud's spread."""
+    route: Literal["auto", "lattice", "particles"] = "auto"
+    """Whether the sub-steps of a scalar state move the particles, or nodes that stand for them."""
 
     @property
     def needs_reference(self) -> bool:
@@ -61,7 +62,8 @@ class FeedbackParticleFilter(EnsembleFilter):
 
     def check(self, model: Model, clock: Clock) -> None:
         with under_key("gain"):
-            self.gain.check(self.particles, model.state_dim, model.space)
+            gain = self.gain.for_filter(self.particles, model.state_dim)
+            gain.check(self.particles, model.state_dim, model.space)
             if self.gain.needs_density and (model.state_dim > 1 or clock.discrete):
                 raise InputError(
                     "a gain of the known density needs a scalar state and continuous observations"
@@ -74,14 +76,19 @@ class FeedbackParticleFilter(EnsembleFilter):
                 "innovation and a gain that solves for any function, such as 'kernel'",
                 "scheme",
             )
+        if self.route == "lattice" and (obstacle := self._lattice_obstacle(model, clock)):
+            raise InputError(f"the lattice {obstacle}", "route")
 
     def memory(self, model: Model, clock: Clock) -> int:
-        if self._takes_fast_path:
-            return super().memory(model, clock)
+        own = super().memory(model, clock)
+        if self._takes_fast_path or self._takes_lattice(model, clock):
+            return own
+        gain = self.gain.for_filter(self.particles, model.state_dim)
         field = 32 * self.particles * model.state_dim * model.observation_dim
-        return (
-            super().memory(model, clock) + field + self.gain.memory(self.particles, model.state_dim)
-        )
+        return own + field + gain.memory(self.particles, model.state_dim)
+
+    def slice_numbers(self, model: Model, clock: Clock) -> int:
+        return LATTICE_SLICE_NUMBERS if self._takes_lattice(model, clock) else CACHE_NUMBERS
 
     def start(self, setting: Setting) -> FpfState:
         x = setting.draws.initial_particles(setting.model, self.particles)
@@ -98,7 +105,7 @@ class FeedbackParticleFilter(EnsembleFilter):
             )
             warm_start = None
         else:
-            x, warm_start = self._update(cloud.particles, state, setting, observation)
+            x, warm_start = self._update(cloud, state, setting, observation)
         x = ensemble.inflated(x, self.inflation, observation)
         if self.scheme in _AS_PRINTED:
             # Drift and feedback are both taken at the start of the step.
@@ -118,16 +125,31 @@ class FeedbackParticleFilter(EnsembleFilter):
     def _takes_fast_path(self) -> bool:
         return type(self.gain) is Constant and self.scheme == "auto" and self.innovation == "fpf"
 
+    def _scheme(self, clock: Clock) -> str:
+        if self.scheme != "auto":
+            return self.scheme
+        return "flow" if clock.discrete or (self._can_flow and self.gain.suits_flow) else "frozen"
+
+    def _lattice_obstacle(self, model: Model, clock: Clock) -> str | None:
+        if model.state_dim > 1:
+            return f"serves a scalar state, and this one has {model.state_dim} coordinates"
+        if self.scheme in _AS_PRINTED:
+            return f"takes sub-steps, and the scheme {self.scheme!r} has none"
+        if self._scheme(clock) == "flow" and not can_refit(self.gain):
+            return 'cannot refit this gain as the flow asks; use scheme = "frozen"'
+        return None
+
+    def _takes_lattice(self, model: Model, clock: Clock) -> bool:
+        if self.route != "auto":
+            return self.route == "lattice"
+        suited = suits_lattice(self.gain, self._scheme(clock) == "flow")
+        return suited and not self._lattice_obstacle(model, clock)
+
     def _update(
-        self, x: Array, state: FpfState, setting: Setting, observation: Observation
+        self, cloud: Cloud, state: FpfState, setting: Setting, observation: Observation
     ) -> tuple[Array, Array | None]:
-        h = observation.h(x)
-        alive = finite_trials(x) & finite_trials(h) & finite_trials(observation.increment)
-        if self.gain.needs_density and observation.reference is not None:
-            alive &= finite_trials(observation.reference.weights)
-        moved, rows = np.full_like(x, np.nan), np.flatnonzero(alive)
-        if not len(rows):
-            return moved, None
+        x, scheme = cloud.particles, self._scheme(setting.clock)
+        limited = np.zeros(len(x))
         everyone = Feedback(
             self.gain,
             observation,
@@ -136,22 +158,61 @@ class FeedbackParticleFilter(EnsembleFilter):
             setting.draws.generators(),
             state.warm_start,
             np.arange(len(x)),
-            state.limited,
+            limited,
         )
-        living, x, h = everyone.select(rows), x[rows], h[rows]
-        field = living.fit(x, h)
-        moved[rows] = self._scheme(setting.clock)(living, field, x, h)
-        if field.warm_start is None:
-            return moved, None
-        warm_start = np.zeros((len(moved), *field.warm_start.shape[1:]))
-        warm_start[rows] = field.warm_start
+        pending = finite_trials(cloud.variance) & finite_trials(observation.increment)
+        if self.gain.needs_density and observation.reference is not None:
+            pending &= finite_trials(observation.reference.weights)
+        moved, warm_start = np.full_like(x, np.nan), None
+        if self.limits and self.gain.fades_beyond_particles and scheme not in _AS_PRINTED:
+            rows, arrived = self._follow_outliers(cloud, setting, observation, limited)
+            moved[rows], pending[rows] = arrived, False
+        if self._takes_lattice(setting.model, setting.clock) and pending.any():
+            rows = np.flatnonzero(pending)
+            if pending.all():
+                moved, pending = lattice_update(everyone, cloud, scheme == "flow")
+            else:
+                some = Cloud(x[rows], space=cloud.space)
+                moved[rows], pending[rows] = lattice_update(
+                    everyone.select(rows), some, scheme == "flow"
+                )
+        if pending.any():
+            warm_start = _move_particles(everyone, scheme, x, np.flatnonzero(pending), moved)
+        state.limited[limited > 0] += 1
         return moved, warm_start
 
-    def _scheme(self, clock: Clock) -> Scheme:
-        if self.scheme != "auto":
-            return _SCHEMES[self.scheme]
-        if clock.discrete:
-            return feedback.flow
-        if self._can_flow and self.gain.suits_flow:
-            return feedback.frozen_unless_stiff
-        return feedback.frozen
+    def _follow_outliers(
+        self, cloud: Cloud, setting: Setting, observation: Observation, limited: Array
+    ) -> tuple[Array, Array]:
+        """Count observations beyond the cloud's reach, and try the constant gain on them.
+
+        Returns the trials where that fits the observation better than any particle did, and their
+        moved particles.
+        """
+        rows = beyond_reach(cloud.particles, observation)
+        if not len(rows):
+            return rows, cloud.particles[rows]
+        limited[rows] += 1
+        some, far = Cloud(cloud.particles[rows], space=cloud.space), observation.select(rows)
+        x = self.constant_gain_update(some, setting, far, 1, np.zeros(len(rows)))
+        better = particle_mean(far.misfit(x)[..., None])[:, 0] < far.misfit(some.particles).min(1)
+        return rows[better], x[better]
+
+
+def _move_particles(
+    everyone: Feedback, scheme: str, x: Array, rows: Array, moved: Array
+) -> Array | None:
+    """Fill in the `rows` of `moved`, and return the whole batch's next warm start."""
+    h = everyone.observation.select(rows).h(x[rows])
+    sound = finite_trials(h)
+    rows, h = rows[sound], h[sound]
+    if not len(rows):
+        return None
+    some, x = everyone.select(rows), x[rows]
+    field = some.fit(x, h)
+    moved[rows] = _SCHEMES[scheme](some, field, x, h)
+    if field.warm_start is None:
+        return None
+    warm_start = np.zeros((len(moved), *field.warm_start.shape[1:]))
+    warm_start[rows] = field.warm_start
+    return warm_start

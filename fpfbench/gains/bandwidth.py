@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fpfbench.core.arrays import Array
+from fpfbench.core.binning import Lattice
 from fpfbench.core.parameters import Positive
 from fpfbench.core.spaces import Space
 from fpfbench.gains.batches import particles_last
@@ -46,9 +47,16 @@ def diffusion_bandwidth(
     rule = _diffusion_rule(shape, particles, dimension)
     if not in_filter:
         return rule
-    # A filter drives mass across valleys. Under a kernel much narrower than they are, the few
-    # particles there carry all of it, in bursts that no sub-steps can follow.
-    return np.maximum(rule, 0.09 * (particles / 1000) ** (-1 / 7) * shape.breadth.mean(axis=1))
+    return np.maximum(rule, least_in_filter(shape.breadth.mean(axis=1), particles))
+
+
+def least_in_filter(breadth: Array, particles: int) -> Array:
+    """The least automatic ε in a filter; `breadth` is the root of the cloud's fourth moment.
+
+    A filter drives mass across valleys. Under a kernel much narrower than they are, the few
+    particles there carry all of it, in bursts that Runge–Kutta steps cannot follow.
+    """
+    return 0.09 * (particles / 1000) ** (-1 / 7) * breadth
 
 
 def density_bandwidth(epsilon: Bandwidth, x: Array, space: Space) -> Array:
@@ -101,21 +109,16 @@ def _shape(x: Array, space: Space) -> _Shape:
     squares[squares > _FARTHEST_MODE**2] = 0
     breadth = variance * np.sqrt(np.vecdot(squares, squares) / particles)
     gap = np.diff(core, axis=1).max(axis=1, initial=0)
-    statistics = variance, variance * _inverse_information(z, weights), breadth, gap
+    statistics = variance, variance * inverse_information(z, weights, particles), breadth, gap
     return _Shape(*(values.reshape(trials, dimension) for values in statistics))
 
 
-def _inverse_information(z: Array, weights: Array) -> Array:
+def inverse_information(z: Array, weights: Array, particles: int) -> Array:
     """The inverse Fisher information of standard scores, from a binned pilot estimate."""
-    size = len(_GRID)
-    position = np.fmin(np.fmax((z - _GRID[0]) / _GRID_STEP, 0), size - 1.001)
-    cell = position.astype(np.intp)
-    upper = weights * (position - cell)
-    index = (cell + size * np.arange(len(z))[:, None]).ravel()
-    masses = np.bincount(index, (weights - upper).ravel(), size * len(z))
-    masses += np.bincount(index + 1, upper.ravel(), size * len(z))
-    width = max(0.7 * z.shape[1] ** -0.2, _GRID_STEP * 0.9)
-    density, slope = np.split((masses.reshape(-1, 1, size) @ _pilot(width))[:, 0], 2, axis=1)
+    pilot = Lattice(np.full(len(z), _GRID[0]), np.full(len(z), _GRID_STEP), len(_GRID))
+    masses = pilot.locate(z).masses(weights)
+    width = max(0.7 * particles**-0.2, _GRID_STEP * 0.9)
+    density, slope = np.split((masses[:, None] @ _pilot(width))[:, 0], 2, axis=1)
     information = np.vecdot(slope, slope / (density + 1e-12))
     # Smoothing and binning add their variances to that of a Gaussian mode.
     return np.maximum(1 / information - width**2 - _GRID_STEP**2 / 6, 0.1 / information)

@@ -76,8 +76,15 @@ class Gain(Component):
     suits_flow: ClassVar[bool] = True
     """Whether it is linear in h, and its fit moves smoothly with the particles."""
 
+    fades_beyond_particles: ClassVar[bool] = False
+    """Whether it is estimated locally, and so cannot carry a cloud far past its own edge."""
+
     def check(self, particles: int, dimension: int, space: Space) -> None:
         """Raise `InputError` if this gain cannot serve such particles."""
+
+    def for_filter(self, particles: int, dimension: int) -> "Gain":
+        """This gain with the automatic choices that it makes in a filter of such a size."""
+        return self
 
     def load(self, dimension: int) -> None:
         """Import whatever a fit needs, so that no timed fit pays for it."""

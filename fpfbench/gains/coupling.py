@@ -35,6 +35,7 @@ class Coupling(MemoryLimitedGain):
     """
 
     kind: ClassVar[str] = "coupling"
+    fades_beyond_particles: ClassVar[bool] = True
     suits_flow: ClassVar[bool] = False
 
     epsilon: Positive = 0.1

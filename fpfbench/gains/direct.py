@@ -23,6 +23,7 @@ class Direct(Gain):
     """
 
     kind: ClassVar[str] = "direct"
+    fades_beyond_particles: ClassVar[bool] = True
 
     epsilon: Bandwidth = "auto"
 

@@ -73,11 +73,11 @@ class Galerkin(AssembledGain, MemoryLimitedGain):
         measure = self.measure(x, h, context)
         parts = list(slices(len(x), self.memory(*x.shape[1:]), budget=_SLICE_BYTES))
         if len(parts) == 1:
-            project = self._projection(measure, context)
+            project = self.projection(measure, context)
             return FunctionField(x, project(measure.h), None if self.needs_density else project)
         # Too large to keep every trial's system: keep only the coefficients.
         functions = [
-            self._projection(Measure(*(array[part] for array in measure)), context)(measure.h[part])
+            self.projection(Measure(*(array[part] for array in measure)), context)(measure.h[part])
             for part in parts
         ]
         members = [np.arange(len(x))[part] for part in parts]
@@ -94,9 +94,8 @@ class Galerkin(AssembledGain, MemoryLimitedGain):
             raise InputError('the basis "h" needs h as a function: pass GainContext(observe=...)')
         return Functions(Observed(context.observe))
 
-    def _projection(
-        self, measure: Measure, context: GainContext
-    ) -> Callable[[Array], GainFunction]:
+    def projection(self, measure: Measure, context: GainContext) -> Callable[[Array], GainFunction]:
+        """From a function's values at the measure's points to its gain."""
         basis, weights = self._fitted_basis(measure, context), measure.weights
         values, stiffness = basis.assemble(measure.points, weights)
         tests, solve = centred(values, weights), least_squares_inverse(stiffness)

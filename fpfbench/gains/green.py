@@ -27,6 +27,7 @@ class Green(Gain):
     """
 
     kind: ClassVar[str] = "green"
+    fades_beyond_particles: ClassVar[bool] = True
 
     epsilon: Bandwidth = "auto"
 

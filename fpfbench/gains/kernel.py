@@ -40,6 +40,7 @@ class Kernel(MemoryLimitedGain):
     """
 
     kind: ClassVar[str] = "kernel"
+    fades_beyond_particles: ClassVar[bool] = True
 
     epsilon: Bandwidth = "auto"
     iterations: Count | None = None

@@ -1,5 +1,6 @@
 """The gain of a sum of Gaussians fitted to the particles."""
 
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -60,11 +61,19 @@ class Mixture(Gain):
 
     @quietly
     def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
+        project = self.projection(x, np.ones(x.shape[:2]))
+        return FunctionField(x, project(h), project)
+
+    def projection(self, x: Array, counts: Array) -> Callable[[Array], GainFunction]:
+        """From a function's values at `x` to its gain, with `counts` particles at each point."""
         origin = x[:, :1].copy()
-        line = particles_last(x - origin)
-        parts = [self._fit(line[part]) for part in slices(len(x), 3 * self.components * x.shape[1])]
+        line, counts = particles_last(x - origin), counts[:, None]
+        parts = [
+            self._fit(line[part], counts[part])
+            for part in slices(len(x), 3 * self.components * x.shape[1])
+        ]
         fitted = _Gaussians(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
-        regress = _Regression(fitted, line)
+        regress = _Regression(fitted, line, counts)
 
         def project(f: Array) -> GainFunction:
             fit = regress(centred(particles_last(f)))
@@ -75,32 +84,39 @@ class Mixture(Gain):
 
             return gain
 
-        return FunctionField(x, project(h), project)
+        return project
 
-    def _fit(self, line: Array) -> _Gaussians:
-        line = np.sort(line, axis=2)
-        count = line.shape[2]
-        group = np.arange(count) * min(self.components, count) // count
-        shares = (group == np.arange(group[-1] + 1)[:, None]) * np.ones_like(line)
+    def _fit(self, line: Array, counts: Array) -> _Gaussians:
+        order = line.argsort(axis=2)
+        line, counts = (np.take_along_axis(array, order, axis=2) for array in (line, counts))
+        ranks = np.cumsum(counts, axis=2)
+        total, groups = round(ranks[0, 0, -1]), min(self.components, round(ranks[0, 0, -1]))
+        # Each point's particles, shared out among groups of equal size.
+        bounds = -(-np.arange(groups + 1) * total // groups)[:, None]
+        shares = np.diff(np.clip(bounds, ranks - counts, ranks), axis=1)
+        low, high = (
+            np.take_along_axis(line, (ranks > quarters * total // 4).argmax(2)[..., None], axis=2)
+            for quarters in (1, 3)
+        )
         # A prior worth one particle, of about the groups' own width, stops a component collapsing.
-        width = (line[..., 3 * count // 4, None] - line[..., count // 4, None]) / shares.shape[1]
-        width = np.where(width > 0, width, line[..., -1:] - line[..., :1])
+        width = np.where(high > low, (high - low) / groups, line[..., -1:] - line[..., :1])
         prior = np.where(width > 0, np.square(width), 1.0)
         for step in range(self.iterations):
             sizes = shares.sum(axis=2, keepdims=True)
             means = np.vecdot(shares, line)[..., None] / sizes
             scatter = np.vecdot(shares, np.square(line - means))[..., None]
-            fitted = _Gaussians(sizes / count, means, np.sqrt((scatter + prior) / (sizes + 1)))
+            fitted = _Gaussians(sizes / total, means, np.sqrt((scatter + prior) / (sizes + 1)))
             if step + 1 < self.iterations:
                 shares = fitted.memberships(line)
+                shares *= counts
         return fitted
 
 
 class _Regression:
     """Weighted least squares for (α, β, γ) on each component."""
 
-    def __init__(self, fitted: _Gaussians, line: Array) -> None:
-        shares = fitted.memberships(line)
+    def __init__(self, fitted: _Gaussians, line: Array, counts: Array) -> None:
+        shares = fitted.memberships(line) * counts
         self._weights = (shares / shares.sum(axis=2, keepdims=True)).reshape(-1, line.shape[2])
         z = fitted.log_densities(line)[0].reshape(self._weights.shape)
         terms = np.stack([z, z * z - 1], axis=1)

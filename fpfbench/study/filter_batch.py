@@ -12,13 +12,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpfbench.core.arrays import CACHE_NUMBERS, Array
+from fpfbench.core.arrays import Array
 from fpfbench.filters import Filter, Observation, Setting
 from fpfbench.filters.draws import Draws, ProcessNoise
 from fpfbench.filters.loop import FilterRun
 from fpfbench.metrics import FilterMetric
 from fpfbench.study.batch import Batch, Progress, even_slices, failed_cell
-from fpfbench.study.feed import Block, Feed, block_cycles, cycle_blocks, process_noise, step_range
+from fpfbench.study.feed import (
+    Block,
+    Feed,
+    block_cycles,
+    cycle_blocks,
+    density_cycles,
+    process_noise,
+    step_range,
+)
 from fpfbench.study.methods import particles_of
 from fpfbench.study.outputs import BatchResult, CellResult
 from fpfbench.study.problems import FilterProblem
@@ -77,7 +85,8 @@ class _Slice(NamedTuple):
 def run_filter_batch(batch: Batch, problem: FilterProblem, progress: Progress) -> BatchResult:
     clock = problem.clock
     methods = [cell.solver for cell in batch.cells if isinstance(cell.solver, Filter)]
-    feed = Feed(problem, batch.seed, batch.trials, _needs_densities(batch, problem, methods))
+    with_densities = _needs_densities(batch, problem, methods)
+    feed = Feed(problem, batch.seed, batch.trials, with_densities, density_cycles(batch, clock))
     shared = _SharedRecord(batch, problem, feed)
     cells = [_CellRun(batch, problem, method) for method in methods]
     record = feed.whole_record() if any(method.looks_ahead for method in methods) else None
@@ -112,13 +121,15 @@ def _start(
     batch: Batch, problem: FilterProblem, cells: list[_CellRun], record: list[Observation] | None
 ) -> list[_Slice]:
     model, total = problem.model, len(batch.trials)
-    by_size: dict[int, list[_CellRun]] = defaultdict(list)
+    by_size: dict[tuple[int, int], list[_CellRun]] = defaultdict(list)
     for cell in cells:
-        by_size[particles_of(cell.method)].append(cell)
+        by_size[particles_of(cell.method), cell.method.slice_numbers(model, problem.clock)].append(
+            cell
+        )
     slices = []
-    for particles, sharing in by_size.items():
+    for (particles, numbers), sharing in by_size.items():
         width = particles * max(model.state_dim, model.observation_dim)
-        for rows in even_slices(total, CACHE_NUMBERS // width if width else total):
+        for rows in even_slices(total, numbers // width if width else total):
             trials = batch.trials[rows]
             noise = process_noise(model, particles, batch.seed, trials if particles else ())
             slices.append(_Slice(rows, noise, len(trials) * particles * model.noise_dim, sharing))

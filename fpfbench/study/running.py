@@ -37,6 +37,8 @@ def _run(batch: Batch, progress: Progress) -> BatchResult:
 
 def _warm_up(batch: Batch) -> None:
     """Before the clock starts, and before BLAS is limited: SciPy brings a BLAS of its own."""
+    import scipy.interpolate
+    import scipy.ndimage
     import scipy.sparse.linalg  # noqa: F401
 
     # Freeing one large block makes glibc keep smaller ones, instead of faulting them in each step.

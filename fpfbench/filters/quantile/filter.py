@@ -11,7 +11,7 @@ import numpy as np
 
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.filters.base import Observation, ParticleFilter, Setting
+from fpfbench.filters.base import LATTICE_SLICE_NUMBERS, Observation, ParticleFilter, Setting
 from fpfbench.filters.estimates import Cloud
 from fpfbench.filters.quantile.transport import quantile_map
 from fpfbench.models import Clock, Model
@@ -33,6 +33,9 @@ class QuantileFlow(ParticleFilter):
                 "the quantile flow needs a scalar state, on the line or the circle, "
                 f"and this one has {model.state_dim} coordinates"
             )
+
+    def slice_numbers(self, model: Model, clock: Clock) -> int:
+        return LATTICE_SLICE_NUMBERS
 
     def start(self, setting: Setting) -> QuantileState:
         x = setting.draws.initial_particles(setting.model, self.particles)

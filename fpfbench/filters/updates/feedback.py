@@ -16,9 +16,6 @@ from fpfbench.filters.base import Observation
 from fpfbench.filters.updates.substeps import StepControl, Velocity, integrate
 from fpfbench.gains import Gain, GainContext, GainField
 
-_TRUSTED_JUMP = 0.5
-"""A gain is frozen while a typical ΔZ moves no particle by more than this many cloud spreads."""
-
 
 @dataclass(frozen=True)
 class Feedback:
@@ -34,7 +31,7 @@ class Feedback:
     trials: Array
     """Which of the batch's trials these are."""
     limited: Array
-    """For the whole batch, how many of each trial's updates have run out of sub-steps."""
+    """For the whole batch; a trial's entry is raised if a safeguard changes this update."""
 
     def select(self, rows: Array) -> "Feedback":
         return replace(
@@ -131,34 +128,6 @@ def flow(feedback: Feedback, field: GainField, x: Array, h: Array) -> Array:
     else:
         slope = _flow_velocity(feedback, field, x, h)
     return feedback.follow(velocity, x, slope)
-
-
-def frozen_unless_stiff(feedback: Feedback, field: GainField, x: Array, h: Array) -> Array:
-    """The cheaper frozen gain, but the flow in trials where the step would change the gain much.
-
-    The test does not look at ΔZ: the frozen gain is right only on average over ΔZ.
-    """
-    jumps = np.einsum("tndm,tndm->tnd", field.values, field.values).max(axis=1)
-    limits = np.square(_TRUSTED_JUMP * feedback.spread(x)) / feedback.observation.exposure
-    stiff = np.asarray((jumps > limits).any(axis=-1))
-    if not stiff.any():
-        return frozen(feedback, field, x, h)
-    moved = np.empty_like(x)
-    if len(rows := np.flatnonzero(~stiff)):
-        moved[rows] = frozen(feedback.select(rows), _SomeTrials(field, rows), x[rows], h[rows])
-    rows = np.flatnonzero(stiff)
-    some, x, h = feedback.select(rows), x[rows], h[rows]
-    moved[rows] = flow(some, some.fit(x, h), x, h)
-    return moved
-
-
-class _SomeTrials(GainField):
-    def __init__(self, field: GainField, rows: Array) -> None:
-        self._field, self._rows = field, rows
-        self.values = field.values[rows]
-
-    def evaluate(self, points: Array, rows: Array | slice) -> Array:
-        return self._field.evaluate(points, self._rows[rows])
 
 
 def _flow_velocity(feedback: Feedback, field: GainField, x: Array, h: Array) -> Array:

@@ -30,7 +30,12 @@ class StepControl(NamedTuple):
 
 
 def integrate(
-    velocity: Velocity, x: Array, slope: Array, spread: Array, control: StepControl
+    velocity: Velocity,
+    x: Array,
+    slope: Array,
+    spread: Array,
+    control: StepControl,
+    weights: Array | None = None,
 ) -> tuple[Array, Array]:
     """Heun's method from `x` `(trial, N, d)`, where the velocity is `slope`.
 
@@ -41,6 +46,7 @@ def integrate(
     moves a particle by more than a tenth of the cloud's `spread` `(trial, d)`. Nor may a particle
     run off alone, as a polynomial gain would have it.
 
+    `weights` `(trial, N)`, which sum to one, are for points that each stand for several particles.
     Returns the end points, and whether each trial's update was limited in either way.
     """
     result = np.full_like(x, np.nan)
@@ -51,7 +57,7 @@ def integrate(
         columns = np.ascontiguousarray(x.mT)
         low = columns.min(axis=2)[:, None] - _LEASH * scale
         high = columns.max(axis=2)[:, None] + _LEASH * scale
-    size = 1 / np.maximum(_length(slope, scale), 1)
+    size = 1 / np.maximum(_length(slope, scale, weights), 1)
     for left in range(control.most, 0, -1):
         shortest = remaining / left * (control.limits and 4 * left <= control.most + 3)
         forced = (size < shortest) | (control.limits and left == 1)
@@ -61,7 +67,7 @@ def integrate(
         correction, clipped_end = _within_reach(size[:, None, None] * end_slope, forced, scale)
         correction -= euler
         correction *= 0.5
-        error = _length(correction, scale)
+        error = _length(correction, scale, None if weights is None else weights[rows])
         inaccurate = error > control.tolerance
         limited[rows[forced & (inaccurate | clipped | clipped_end)]] = True
         # NaN is accepted, which ends that trial.
@@ -95,14 +101,17 @@ def _rein_in(x: Array, start: Array, rows: Array, low: Array, high: Array) -> Ar
     return beyond[(held != free).any(axis=(1, 2))]
 
 
-def _length(displacements: Array, scale: Array) -> Array:
+def _length(displacements: Array, scale: Array, weights: Array | None) -> Array:
     """Each trial's root-mean-square displacement in spreads, or a share of its longest if more.
 
     The longest alone would grow with N, and the mean alone would let a few particles go astray.
     """
     shares = np.abs(displacements / scale).reshape(len(scale), -1)
-    typical = np.sqrt(np.square(shares).sum(axis=1) / displacements.shape[1])
-    return np.maximum(typical, shares.max(axis=1) / _WORST)
+    if weights is None:
+        squares = np.square(shares).sum(axis=1) / displacements.shape[1]
+    else:
+        squares = np.vecdot(np.square(shares), np.repeat(weights, displacements.shape[2], axis=1))
+    return np.maximum(np.sqrt(squares), shares.max(axis=1) / _WORST)
 
 
 def _within_reach(displacements: Array, forced: Array, scale: Array) -> tuple[Array, Array]:

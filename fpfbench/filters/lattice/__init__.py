@@ -1,0 +1,1 @@
+"""The feedback particle filter's update of a scalar state, taken on a lattice."""

@@ -1,0 +1,83 @@
+"""The update of a scalar state, in a few passes over the particles however many sub-steps it takes.
+
+On the line or the circle, no particle overtakes another, so the update is an increasing map. The
+particles are binned on some hundred nodes, the sub-steps move those nodes, and the map is then
+interpolated back to the particles. Nodes, lattices and sub-steps all get finer as N grows.
+"""
+
+from math import sqrt
+
+import numpy as np
+
+from fpfbench.core.arrays import Array, apply_each, finite_trials
+from fpfbench.core.binning import Lattice
+from fpfbench.filters.estimates import Cloud
+from fpfbench.filters.lattice.carried_steps import carried_steps
+from fpfbench.filters.lattice.carry import carry
+from fpfbench.filters.lattice.heun_steps import heun_steps
+from fpfbench.filters.lattice.nodes import Nodes
+from fpfbench.filters.lattice.velocity import MOST_NODES
+from fpfbench.filters.updates.feedback import Feedback
+from fpfbench.gains import Elements, Exact, Gain, Galerkin, Oscillator
+from fpfbench.gains.lattice import lattice_form
+
+
+def can_refit(gain: Gain) -> bool:
+    """Whether the flow can be taken without the particles."""
+    return type(gain) is Exact or lattice_form(gain) is not None
+
+
+def suits_lattice(gain: Gain, flow: bool) -> bool:
+    """Whether a lattice is the default for this gain and scheme."""
+    if type(gain) in (Exact, Galerkin):
+        # Frozen, their fields matter far beyond the particles, where no lattice reaches.
+        return flow and can_refit(gain)
+    simple = type(gain) in (Elements, Oscillator) and not gain.needs_density
+    return simple or lattice_form(gain) is not None
+
+
+@np.errstate(all="ignore")
+def lattice_update(feedback: Feedback, cloud: Cloud, flow: bool) -> tuple[Array, Array]:
+    """The moved particles, and which trials are left undone because no lattice resolves them."""
+    deviations, count = cloud.deviations[..., 0], cloud.particles.shape[1]
+    size = max(round(4 * sqrt(count)), 64)
+    moves, needed = _moves(feedback, cloud, deviations, size, flow)
+    again = np.flatnonzero((needed > 2 * size) & (needed <= MOST_NODES))
+    if len(again):
+        some = Cloud(cloud.particles[again], space=cloud.space)
+        moves[again], needed[again] = _moves(
+            feedback.select(again), some, deviations[again], MOST_NODES, flow
+        )
+    return cloud.particles + moves[..., None], needed > MOST_NODES
+
+
+def _moves(
+    feedback: Feedback, cloud: Cloud, deviations: Array, size: int, flow: bool
+) -> tuple[Array, Array]:
+    """How far each particle goes, and the most nodes that a trial's lattice needed."""
+    low, high = deviations.min(axis=1), deviations.max(axis=1)
+    lattice, count = Lattice.spanning(low, high, size), deviations.shape[1]
+    located, start = lattice.locate(deviations), lattice.nodes() + cloud.mean
+    form = lattice_form(feedback.gain)
+    if not (flow or form):
+        end, needed = _frozen_field(feedback, cloud.particles, start), np.zeros(len(start))
+    else:
+        nodes = Nodes(start, located.masses() / count, count)
+        # Particles at one point have no gain, unless the density is known to be wider.
+        moving = feedback.gain.needs_density | (start[:, 1] > start[:, 0]) & (high > low)
+        if flow and form and not form.is_narrow(feedback.gain):
+            end, needed = heun_steps(feedback, form, nodes, np.flatnonzero(moving))
+        else:
+            end, needed = carried_steps(feedback, nodes, np.flatnonzero(moving), flow)
+    end[~finite_trials(end)] = np.nan
+    return located.interpolate(end - start), needed
+
+
+def _frozen_field(feedback: Feedback, x: Array, start: Array) -> Array:
+    """For a gain with no form on a lattice: fit it to the particles, and tabulate it."""
+    observation, span = feedback.observation, start[:, -1] - start[:, 0]
+    lattice = Lattice.spanning(start[:, 0] - span / 2, start[:, -1] + span / 2, 2 * start.shape[1])
+    points, h = observation.model.space.wrap(lattice.nodes())[..., None], observation.h(x)
+    innovation = feedback.innovation(feedback.common_innovation(h), observation.h(points))
+    gain = feedback.fit(x, h).evaluate(points, slice(None))
+    return carry(lattice, apply_each(gain, innovation)[..., 0], start)
