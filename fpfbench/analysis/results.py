@@ -20,7 +20,7 @@ _PRESENTATION = ("title", "description", "figures", "claims")
 
 
 class Counts(NamedTuple):
-    """Trials by status, and those in which the weights collapsed or an update was cut short."""
+    """Trials by status, and those in which the weights collapsed or an update was limited."""
 
     not_run: int
     done: int

@@ -21,7 +21,7 @@ _ANY = "any"
 
 _EVENTS = {
     "collapsed": "the effective sample size fell below 2",
-    "limited": "an update ran out of sub-steps and was cut short",
+    "limited": "a safeguard changed an update, or an observation was out of reach",
 }
 
 

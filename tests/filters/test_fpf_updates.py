@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from fpfbench import InputError
-from fpfbench.filters import FeedbackParticleFilter, Observation, Setting
+from fpfbench.filters import Cloud, FeedbackParticleFilter, Observation, Setting
 from fpfbench.filters.draws import Draws
 from fpfbench.filters.updates import substeps
 from fpfbench.gains import GAINS
@@ -106,7 +106,7 @@ def test_the_flow_is_bayes_rule_for_one_nonlinear_discrete_observation():
     )
     setting = Setting(model, Clock(step=1, horizon=1, observation_interval=1), Draws(0, [0]))
     observation = Observation(model, 0, 1.0, np.full((1, 1, 1), 1.2 / 0.5), 1.0)
-    moved, _ = method._update(quantiles, method.start(setting), setting, observation)
+    moved, _ = method._update(Cloud(quantiles), method.start(setting), setting, observation)
 
     def moment(power):
         return integrate.quad(

@@ -28,14 +28,16 @@ _MARGIN = 2.0
 """It reaches this many widths beyond the outermost particles."""
 
 
-def carried_steps(feedback: Feedback, nodes: Nodes, rows: Array, flow: bool) -> tuple[Array, Array]:
-    """Where the nodes of the trials `rows` end, and the most nodes that a lattice needed.
+def carried_steps(
+    feedback: Feedback, nodes: Nodes, rows: Array, unresolved: Array, flow: bool
+) -> Array:
+    """Where the nodes of the trials `rows` end. Those too fine for it become `unresolved`.
 
     The `flow` is taken by the midpoint rule. Otherwise the gain is frozen for one step.
     """
     form, control = lattice_form(feedback.gain), feedback.control
     x = nodes.positions.copy()
-    remaining, needed, limited = np.ones(len(x)), np.zeros(len(x)), np.zeros(len(x))
+    remaining, limited = np.ones(len(x)), np.zeros(len(x))
     # The midpoint rule's error is of the second order, like the lattice's.
     change = _CHANGE * sqrt(control.tolerance) * (nodes.particles / 1000) ** -0.25
     for left in range(control.most, 0, -1):
@@ -52,12 +54,12 @@ def carried_steps(feedback: Feedback, nodes: Nodes, rows: Array, flow: bool) -> 
         if form is None:
             x[rows] = _exact_step(own.observation, some.positions, 1 - remaining[rows], size)
         else:
-            x[rows], needed[rows] = _fitted_step(own, form, some, size[:, None], flow)
+            x[rows], unresolved[rows] = _fitted_step(own, form, some, size[:, None], flow)
         remaining[rows] -= size
         rows = rows[(steps > 1) & finite_trials(x[rows])]
     x[rows] = np.nan
     feedback.limited[feedback.trials] += limited * finite_trials(x)
-    return x, needed
+    return x
 
 
 def _variation(feedback: Feedback, nodes: Nodes) -> Array:
@@ -74,7 +76,7 @@ def _fitted_step(
     width, count = nodes.width(), nodes.particles
     layout = Layout.of(feedback, form, nodes, _SPACING * width, _MARGIN * width)
     moved = np.full_like(nodes.positions, np.nan)
-    for rows, lattice in layout.lattices(most=2 * moved.shape[1]):
+    for rows, lattice in layout.lattices():
         velocity = Velocity(feedback, form, layout, rows, lattice, count, flow)
         smooth = (
             TailSmoother(lattice, width[rows], count) if form.is_narrow(feedback.gain) else floored
@@ -85,7 +87,7 @@ def _fitted_step(
             some = start.moved_to(carry(lattice, half, start.positions))
         whole = velocity(smooth(some.on(lattice))) * size[rows]
         moved[rows] = carry(lattice, whole, start.positions)
-    return moved, layout.needed
+    return moved, layout.unresolved
 
 
 def _exact_step(observation: Observation, x: Array, progress: Array, size: Array) -> Array:

@@ -18,12 +18,12 @@ _SPACING = 0.2
 
 
 def heun_steps(
-    feedback: Feedback, form: type[LatticeForm], nodes: Nodes, rows: Array
-) -> tuple[Array, Array]:
-    """Where the nodes of the trials `rows` end, and the most nodes that a lattice needed."""
-    x, needed = nodes.positions.copy(), np.zeros(len(nodes.masses))
+    feedback: Feedback, form: type[LatticeForm], nodes: Nodes, rows: Array, unresolved: Array
+) -> Array:
+    """Where the nodes of the trials `rows` end. Those too fine for it become `unresolved`."""
+    x = nodes.positions.copy()
     if not len(rows):
-        return x, needed
+        return x
     own, nodes = feedback.select(rows), nodes.select(rows)
     # No particle reads an empty node. Riding on the heaviest, it never meets a gap's huge gain.
     heaviest = np.take_along_axis(nodes.positions, nodes.masses.argmax(axis=1)[:, None], axis=1)
@@ -32,9 +32,9 @@ def heun_steps(
     def velocity(points: Array, some: Array, _: Array | None = None) -> Array:
         cloud, chosen = nodes.select(some).moved_to(points[..., 0]), own.select(some)
         layout = Layout.of(chosen, form, cloud, _SPACING * cloud.spread(), np.zeros(len(some)))
-        needed[rows[some]] = np.fmax(needed[rows[some]], layout.needed)
+        unresolved[rows[some]] |= layout.unresolved
         slopes = np.full_like(points, np.nan)
-        for members, lattice in layout.lattices(most=2 * points.shape[1]):
+        for members, lattice in layout.lattices():
             located = lattice.locate(cloud.positions[members])
             field = Velocity(chosen, form, layout, members, lattice, nodes.particles, flow=True)
             masses = floored(located.masses(cloud.masses[members]))
@@ -45,4 +45,4 @@ def heun_steps(
     end, limited = integrate(velocity, start, slope, spread, feedback.control, nodes.masses)
     feedback.limited[own.trials] += limited & finite_trials(end)
     x[rows] = end[..., 0]
-    return x, needed
+    return x

@@ -21,6 +21,9 @@ from fpfbench.filters.updates.feedback import Feedback
 from fpfbench.gains import Elements, Exact, Gain, Galerkin, Oscillator
 from fpfbench.gains.lattice import lattice_form
 
+_CROWDED = 0.2
+"""A node with this share of the cloud hides a mode that is narrower than two spacings."""
+
 
 def can_refit(gain: Gain) -> bool:
     """Whether the flow can be taken without the particles."""
@@ -39,38 +42,33 @@ def suits_lattice(gain: Gain, flow: bool) -> bool:
 @np.errstate(all="ignore")
 def lattice_update(feedback: Feedback, cloud: Cloud, flow: bool) -> tuple[Array, Array]:
     """The moved particles, and which trials are left undone because no lattice resolves them."""
-    deviations, count = cloud.deviations[..., 0], cloud.particles.shape[1]
-    size = max(round(4 * sqrt(count)), 64)
-    moves, needed = _moves(feedback, cloud, deviations, size, flow)
-    again = np.flatnonzero((needed > 2 * size) & (needed <= MOST_NODES))
-    if len(again):
-        some = Cloud(cloud.particles[again], space=cloud.space)
-        moves[again], needed[again] = _moves(
-            feedback.select(again), some, deviations[again], MOST_NODES, flow
-        )
-    return cloud.particles + moves[..., None], needed > MOST_NODES
+    size = max(round(4 * sqrt(cloud.particles.shape[1])), 64)
+    moved, unresolved = _through_nodes(feedback, cloud, size, flow)
+    if len(rows := np.flatnonzero(unresolved)):
+        some, finer = Cloud(cloud.particles[rows], space=cloud.space), max(4 * size, MOST_NODES)
+        moved[rows], unresolved[rows] = _through_nodes(feedback.select(rows), some, finer, flow)
+    return moved, unresolved
 
 
-def _moves(
-    feedback: Feedback, cloud: Cloud, deviations: Array, size: int, flow: bool
-) -> tuple[Array, Array]:
-    """How far each particle goes, and the most nodes that a trial's lattice needed."""
-    low, high = deviations.min(axis=1), deviations.max(axis=1)
-    lattice, count = Lattice.spanning(low, high, size), deviations.shape[1]
+def _through_nodes(feedback: Feedback, cloud: Cloud, size: int, flow: bool) -> tuple[Array, Array]:
+    deviations, gain = cloud.deviations[..., 0], feedback.gain
+    low, high, count = deviations.min(axis=1), deviations.max(axis=1), deviations.shape[1]
+    lattice = Lattice.spanning(low, high, size)
     located, start = lattice.locate(deviations), lattice.nodes() + cloud.mean
-    form = lattice_form(feedback.gain)
+    nodes = Nodes(start, located.masses() / count, count)
+    apart = (high > low) & (start[:, 1] > start[:, 0])
+    unresolved = apart & (nodes.masses.max(axis=1) > _CROWDED + 2 / count)
+    # Particles at one point have no gain, unless the density is known to be wider.
+    rows = np.flatnonzero((apart | gain.needs_density) & ~unresolved)
+    form = lattice_form(gain)
     if not (flow or form):
-        end, needed = _frozen_field(feedback, cloud.particles, start), np.zeros(len(start))
+        end = _frozen_field(feedback, cloud.particles, start)
+    elif flow and form and not form.is_narrow(gain):
+        end = heun_steps(feedback, form, nodes, rows, unresolved)
     else:
-        nodes = Nodes(start, located.masses() / count, count)
-        # Particles at one point have no gain, unless the density is known to be wider.
-        moving = feedback.gain.needs_density | (start[:, 1] > start[:, 0]) & (high > low)
-        if flow and form and not form.is_narrow(feedback.gain):
-            end, needed = heun_steps(feedback, form, nodes, np.flatnonzero(moving))
-        else:
-            end, needed = carried_steps(feedback, nodes, np.flatnonzero(moving), flow)
+        end = carried_steps(feedback, nodes, rows, unresolved, flow)
     end[~finite_trials(end)] = np.nan
-    return located.interpolate(end - start), needed
+    return cloud.particles + located.interpolate(end - start)[..., None], unresolved
 
 
 def _frozen_field(feedback: Feedback, x: Array, start: Array) -> Array:

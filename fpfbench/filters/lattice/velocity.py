@@ -27,6 +27,8 @@ class Layout(NamedTuple):
     """Whether it goes all round the circle."""
     needed: Array
     """The fewest nodes that will do."""
+    unresolved: Array
+    """Whether that is too many to solve for, or far more than stand for the cloud."""
     variance: Array | None
     """Of the gain's Gaussian, unless it is narrow or has none."""
 
@@ -48,11 +50,13 @@ class Layout(NamedTuple):
         if feedback.observation.model.space.periodic:
             reach = 0 if variance is None else 8 * np.sqrt(variance)
             closed = high - low + reach > TURN
-        return cls(low, high, closed, np.where(closed, TURN, high - low) / spacing + 1, variance)
+        needed = np.where(closed, TURN, high - low) / spacing + 1
+        unresolved = needed > min(2 * nodes.positions.shape[1], MOST_NODES)
+        return cls(low, high, closed, needed, unresolved, variance)
 
-    def lattices(self, most: int) -> Iterator[tuple[Array, Lattice]]:
-        """Some trials at a time, leaving out those that need more than `most` nodes."""
-        usable = np.flatnonzero(self.needed <= min(most, MOST_NODES))
+    def lattices(self) -> Iterator[tuple[Array, Lattice]]:
+        """Some trials at a time, leaving out those that are `unresolved` or not finite."""
+        usable = np.flatnonzero(np.isfinite(self.needed) & ~self.unresolved)
         # A few sizes serve all trials, so that they can be solved together.
         sizes = np.maximum(2 ** np.ceil(np.log2(self.needed[usable])), _FEWEST_NODES).astype(int)
         shapes = list(zip(sizes.tolist(), self.closed[usable].tolist(), strict=True))

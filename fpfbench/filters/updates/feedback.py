@@ -69,8 +69,14 @@ class Feedback:
         return moved
 
     def spread(self, x: Array) -> Array:
+        """Each coordinate's standard deviation, unless a few far particles make that larger than
+        the range of the central nine tenths."""
         space = self.observation.model.space
-        return np.sqrt(square_sum(space.difference(x, space.mean(x)[:, None])) / x.shape[1])
+        deviations = space.difference(x, space.mean(x)[:, None])
+        ordered, trim = np.sort(deviations.mT), x.shape[1] // 20
+        core = ordered[..., -1 - trim] - ordered[..., trim]
+        spread = np.sqrt(square_sum(deviations) / x.shape[1])
+        return np.where(core > 0, np.minimum(spread, core), spread)
 
 
 def euler(feedback: Feedback, field: GainField, x: Array, h: Array) -> Array:
