@@ -12,7 +12,7 @@ from scipy.stats import wasserstein_distance
 
 from fpfbench.filters import FILTERS, Observation
 from fpfbench.models import SDE, Clock
-from fpfbench.study.feed import SoloRun
+from fpfbench.trials.feed import SoloRun
 
 METHODS = {"kernel": {"kind": "fpf", "gain": "kernel"}, "bootstrap": {"kind": "bootstrap"}}
 

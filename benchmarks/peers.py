@@ -17,10 +17,10 @@ from pathlib import Path
 
 import numpy as np
 
+from fpfbench.planning.load_plan import load_plan
+from fpfbench.planning.sizing import measure
 from fpfbench.store.provenance import hardware
-from fpfbench.study.loading import load_plan
-from fpfbench.study.running import run_batch
-from fpfbench.study.sizing import measure
+from fpfbench.trials.run_batch import run_batch
 
 from .timing import LINEAR, LORENZ96_TIME, draws_per_particle_step, normal_draw_seconds, run_cells
 

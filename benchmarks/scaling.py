@@ -36,7 +36,7 @@ def _worker_tools():
     """Local functions reach the workers by value."""
 
     def time_batches():
-        from fpfbench.runner import work
+        from fpfbench.runner import task as work
 
         run_batch, work.seconds = work.run_batch, []
 
@@ -49,7 +49,7 @@ def _worker_tools():
         work.run_batch = timed
 
     def usage():
-        from fpfbench.runner import work
+        from fpfbench.runner import task as work
 
         peak = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
         return time.process_time(), int(peak) * 1024 / 1e6, getattr(work, "seconds", [])
@@ -89,9 +89,9 @@ def show(name, text):
 
 
 def main(smoke):
+    from fpfbench.planning.load_plan import load_plan
+    from fpfbench.planning.sizing import measure
     from fpfbench.store.provenance import hardware
-    from fpfbench.study.loading import load_plan
-    from fpfbench.study.sizing import measure
 
     shrink = 50 if smoke else 1
     show("machine", ", ".join(f"{key} {value}" for key, value in hardware().items()))

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+from fpfbench.planning.load_plan import load_plan, naming
+from fpfbench.planning.plan import Plan
+from fpfbench.planning.suite_files import SuiteSource
 from fpfbench.runner.clusters import choose_venue
 from fpfbench.runner.driver import run_plan, store_location
 from fpfbench.runner.errors import RunError
 from fpfbench.runner.profiles import ProfileSource
 from fpfbench.runner.progress import choose_display
-from fpfbench.study.loading import load_plan, naming
-from fpfbench.study.plan import Plan
-from fpfbench.study.reading import SuiteSource
 
 if TYPE_CHECKING:
     import xarray as xr

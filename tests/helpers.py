@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fpfbench.study.loading import load_plan
-from fpfbench.study.running import run_batch
+from fpfbench.planning.load_plan import load_plan
+from fpfbench.trials.run_batch import run_batch
 
 YANG_LINEAR = {
     "kind": "linear",

@@ -7,11 +7,11 @@ import pytest
 from distributed import Client, LocalCluster
 
 import fpfbench
-from fpfbench.study.loading import load_plan
-from fpfbench.study.outputs import Status, metric_name
-from fpfbench.study.reading import bundled_suites
-from fpfbench.study.running import run_batch
-from fpfbench.study.sizing import particle_steps
+from fpfbench.planning.load_plan import load_plan
+from fpfbench.planning.outputs import Status, metric_name
+from fpfbench.planning.sizing import particle_steps
+from fpfbench.planning.suite_files import bundled_suites
+from fpfbench.trials.run_batch import run_batch
 
 DATASETS = Path(__file__).parents[1] / "suites" / "datasets"
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from fpfbench.analysis.intervals import ALPHA
-from fpfbench.analysis.outline import Cell
 from fpfbench.analysis.results import Results, Source, listed, load
 from fpfbench.analysis.samples import Sample, difference, order, ratio
 from fpfbench.analysis.summary import Filter, Selection, chosen_scores, frame, identity, joined
 from fpfbench.core.errors import InputError
-from fpfbench.study.outputs import Status
+from fpfbench.planning.outline import Cell
+from fpfbench.planning.outputs import Status
 
 _ROUND_OFF = 1e-9
 _OUTCOMES = {-1: "lower", 0: "unresolved", 1: "higher"}

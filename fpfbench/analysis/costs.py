@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fpfbench.analysis.intervals import ALPHA, UNKNOWN, Interval
-from fpfbench.analysis.outline import Cell, Score, cell_name, curves
 from fpfbench.analysis.samples import Sample, ratio
 from fpfbench.gains import GAINS
-from fpfbench.study.sweeps import Coordinates
+from fpfbench.planning.outline import Cell, Score, cell_name, curves
+from fpfbench.planning.sweeps import Coordinates
 
 if TYPE_CHECKING:
     from fpfbench.analysis.results import Results

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from fpfbench.analysis.outline import Absent, Cell, Group, Outline, Score, cell_name
 from fpfbench.analysis.samples import Sample
 from fpfbench.core.arrays import Array
+from fpfbench.planning.keys import Table
+from fpfbench.planning.outline import Absent, Cell, Group, Outline, Score, cell_name
+from fpfbench.planning.outputs import Status
+from fpfbench.planning.suite_files import SuiteSource, find_suite, read_table
 from fpfbench.store.export import Slice, was_kept
 from fpfbench.store.reading import damaged, open_store, reading
-from fpfbench.study.keys import Table
-from fpfbench.study.outputs import Status
-from fpfbench.study.reading import SuiteSource, find_suite, read_table
 
 _PRESENTATION = ("title", "description", "figures", "claims")
 
@@ -141,7 +141,7 @@ def listed(names: str | Iterable[str] | None) -> Sequence[str]:
 
 
 def _presentation(suite: SuiteSource) -> Table:
-    from fpfbench.study.loading import naming
+    from fpfbench.planning.load_plan import naming
 
     with naming(suite):
         table = suite if isinstance(suite, Mapping) else read_table(find_suite(suite))

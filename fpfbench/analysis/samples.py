@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,14 +17,13 @@ from fpfbench.analysis.intervals import (
     share_interval,
     sign_test,
 )
-from fpfbench.analysis.outline import Score
 from fpfbench.core.arrays import Array
-from fpfbench.study.outputs import Status
+from fpfbench.planning.entries import Statistic
+from fpfbench.planning.outline import Score
+from fpfbench.planning.outputs import Status
 
 TIMING_NOISE = 0.05
 """The relative standard error allowed for a machine's state, which no trial averages out."""
-
-Statistic = Literal["mean", "median"]
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from scipy import special
 
 from fpfbench.analysis.costs import cost
 from fpfbench.analysis.intervals import ALPHA
-from fpfbench.analysis.outline import Cell, Score, curves, is_number
 from fpfbench.analysis.results import Results, Source, listed, load
 from fpfbench.analysis.samples import log_contrast, slope_weights
 from fpfbench.analysis.summary import Filter, Selection, chosen_scores, frame, identity, joined
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
+from fpfbench.planning.outline import Cell, Score, curves, is_number
 
 
 def rates(

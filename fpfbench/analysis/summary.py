@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from fpfbench.analysis.outline import Cell, Outline, Score
 from fpfbench.analysis.results import Source, listed, load
+from fpfbench.planning.outline import Cell, Outline, Score
 
 Selection = str | Iterable[str] | None
 Filter = Mapping[str, Any] | None

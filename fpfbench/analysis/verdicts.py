@@ -3,10 +3,10 @@
 import pandas as pd
 
 from fpfbench.analysis.claims import Judgement, Verdict
+from fpfbench.analysis.entry_checks import claims_of
 from fpfbench.analysis.intervals import UNKNOWN
-from fpfbench.analysis.presentation import claims_of
 from fpfbench.analysis.results import Results, Source, load
-from fpfbench.study.reading import SuiteSource
+from fpfbench.planning.suite_files import SuiteSource
 
 _COLUMNS = (
     *("claim", "statement", "source", "verdict", "case", "measure", "effect", "ci_low", "ci_high"),

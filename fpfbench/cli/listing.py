@@ -9,14 +9,14 @@ from fpfbench.core.errors import InputError
 
 def list_everything() -> None:
     """List the bundled suites, and every kind of component with its parameters."""
-    from fpfbench.core.discovery import installed
     from fpfbench.densities import DENSITIES
     from fpfbench.filters import FILTERS
     from fpfbench.gains import GAINS
     from fpfbench.metrics import METRICS
     from fpfbench.models import MODELS
+    from fpfbench.planning.suite_files import bundled_suites, read_table
+    from fpfbench.plugins.discovery import installed
     from fpfbench.references import REFERENCES
-    from fpfbench.study.reading import bundled_suites, read_table
 
     print("Suites")
     for name, path in bundled_suites().items():
@@ -49,7 +49,7 @@ def _component(kind: str, cls: Any) -> None:
 
 
 def _parameters(cls: Any) -> str:
-    from fpfbench.core.parameters import plain
+    from fpfbench.components.parameters import plain
 
     def shown(name: str, field: Any) -> str:
         if field.is_required() or (default := field.get_default(call_default_factory=True)) is None:

@@ -22,7 +22,7 @@ def conform(
 ) -> None:
     """Check that a gain, filter, model or metric keeps the rules that studies rely on."""
     from fpfbench.conformance import check_conformance
-    from fpfbench.study.keys import parse_assignment, split_key, with_value
+    from fpfbench.planning.keys import parse_assignment, split_key, with_value
 
     spec = {"kind": kind}
     for key, value in map(parse_assignment, settings or ()):

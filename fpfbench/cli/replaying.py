@@ -31,7 +31,7 @@ def replay(
 ) -> None:
     """Rerun one stored trial in this process, with its particles kept."""
     from fpfbench import replaying
-    from fpfbench.study.keys import parse_assignment
+    from fpfbench.planning.keys import parse_assignment
 
     if out is not None:
         _check_destination(out)

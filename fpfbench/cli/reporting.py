@@ -151,11 +151,11 @@ def results(
     ] = False,
 ) -> None:
     """Rebuild the results page from stored datasets, with no simulation."""
-    from fpfbench.report import results_page
+    from fpfbench.results_page import page
 
     if not check:
-        print(results_page.rebuild(datasets, out))
-    elif stale := results_page.differences(datasets, out):
+        print(page.rebuild(datasets, out))
+    elif stale := page.differences(datasets, out):
         print("\n".join(stale[:20]), "Run `fpfbench results`.", sep="\n", file=sys.stderr)
         raise Exit(1)
 
@@ -252,7 +252,7 @@ def _print(
 
 
 def _filter(assignments: list[str] | None) -> dict[str, list[Any]]:
-    from fpfbench.study.keys import parse_assignment
+    from fpfbench.planning.keys import parse_assignment
 
     values: dict[str, list[Any]] = {}
     for text in assignments or ():

@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 from fpfbench.core.errors import InputError
 
 if TYPE_CHECKING:
-    from fpfbench.study.plan import Plan
+    from fpfbench.planning.plan import Plan
 
 Suite = Annotated[str, Argument(metavar="SUITE", help="A suite file, or a bundled suite's name.")]
 Out = Annotated[
@@ -32,8 +32,8 @@ def check(
     quick: Quick = False,
 ) -> None:
     """Validate a suite and print its plan: cells, tasks and the size of the store."""
+    from fpfbench.planning.sizing import measure
     from fpfbench.runner.driver import store_location, survey
-    from fpfbench.study.sizing import measure
 
     plan = _plan(suite, trials, sets, quick)
     size, location = measure(plan), store_location(plan, out, quick)
@@ -112,7 +112,7 @@ def run(
 
 def _plan(suite: str, trials: str | None, sets: list[str] | None, quick: bool) -> "Plan":
     from fpfbench.api import checked_plan
-    from fpfbench.study.keys import parse_assignment
+    from fpfbench.planning.keys import parse_assignment
 
     assignments = [*(sets or []), *([] if trials is None else [f"trials={trials}"])]
     return checked_plan(suite, None, quick, dict(map(parse_assignment, assignments)))

@@ -13,8 +13,8 @@ def status(
     store: Annotated[str, Argument(metavar="STORE", help="A store, or an exported zip.")],
 ) -> None:
     """Show how many trials are done, diverged, failed or not run, and why batches failed."""
+    from fpfbench.planning.outputs import Status
     from fpfbench.store.completion import completion
-    from fpfbench.study.outputs import Status
 
     title, counts, failures, writer = completion(store)
     total: Counter[int] = sum(counts.values(), Counter())

@@ -12,16 +12,16 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from fpfbench.components.adapters import entry_point
+from fpfbench.components.registry import Registry
 from fpfbench.conformance import filters, gains, metrics, models
 from fpfbench.conformance.checks import CHECKS, COMPARING, Case, Failure, NotApplicable
-from fpfbench.core import discovery
-from fpfbench.core.adapters import entry_point
 from fpfbench.core.errors import InputError, unknown
-from fpfbench.core.registry import Registry
 from fpfbench.filters import FILTERS
 from fpfbench.gains import GAINS
 from fpfbench.metrics import METRICS
 from fpfbench.models import MODELS
+from fpfbench.plugins import discovery
 
 _ROLES: dict[str, tuple[Registry[Any], Any]] = {
     "gain": (GAINS, gains),

@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from fpfbench.components.users_code import prepare_to_ship
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.core.shipping import prepare_to_ship
 
 Arrays = dict[str, Array]
 

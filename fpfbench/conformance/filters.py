@@ -9,10 +9,11 @@ from fpfbench.conformance.accepting import accepted_cases
 from fpfbench.conformance.checks import SEED, Arrays, Case, Failure, NotApplicable
 from fpfbench.core.errors import InputError
 from fpfbench.filters import FILTERS, Filter, Kalman, Observation, ParticleFilter
+from fpfbench.filters.compatibility import require_compatible
 from fpfbench.models import MODELS, Clock, Linear, Model
+from fpfbench.planning.problems import filter_problem
 from fpfbench.references import RauchTungStriebel
-from fpfbench.study.feed import Feed, SoloRun
-from fpfbench.study.problems import filter_problem
+from fpfbench.trials.feed import Feed, SoloRun
 
 _CONTINUOUS = {"step": 0.01, "horizon": 0.12}
 _DISCRETE = _CONTINUOUS | {"observation_interval": 0.03}
@@ -28,7 +29,7 @@ _SCALAR = Linear(drift=-0.5, observation=3.0, observation_noise=1.5, prior_mean=
 class FilterCase(Case):
     def __init__(self, name: str, method: Filter, model: Model, time: dict[str, Any]) -> None:
         self.name, self.model, self.time = name, model, time
-        method.check(model, Clock(**time))
+        require_compatible(method, model, Clock(**time), ())
         absent = dict.fromkeys(("faults", "truth", "reference", "diverged_beyond"))
         self._problem = filter_problem(absent | {"model": model, "time": time}, [], [method])
 

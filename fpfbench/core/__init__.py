@@ -1,1 +1,1 @@
-"""What every layer shares: errors, parameters, registries, state spaces and random streams."""
+"""What every layer shares: errors, arrays, state spaces, lattices and random streams."""

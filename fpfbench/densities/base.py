@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from fpfbench.components.parameters import Component
+from fpfbench.components.registry import Registry
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import Component
-from fpfbench.core.registry import Registry
 from fpfbench.core.spaces import LINE, TURN, Space
 from fpfbench.densities.poisson import GainTable
 from fpfbench.densities.tabulated import Tabulated

@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from fpfbench.components.parameters import Count, Numbers
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import Count, Numbers
 from fpfbench.densities.base import Density
 
 

@@ -6,8 +6,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from fpfbench.components.parameters import Count, Numbers, Positive
 from fpfbench.core.arrays import Array
-from fpfbench.core.parameters import Count, Numbers, Positive
 from fpfbench.densities.base import Density
 from fpfbench.densities.components import (
     component_means,

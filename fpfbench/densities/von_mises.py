@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from fpfbench.components.parameters import Numbers
 from fpfbench.core.arrays import Array
-from fpfbench.core.parameters import Numbers
 from fpfbench.core.spaces import CIRCLE, TURN, Space
 from fpfbench.densities.base import Density
 from fpfbench.densities.components import (

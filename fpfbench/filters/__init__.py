@@ -2,14 +2,15 @@
 
 from fpfbench.filters import adapter as adapter
 from fpfbench.filters.base import FILTERS, Filter, Observation, ParticleFilter, Setting
-from fpfbench.filters.bootstrap import Bootstrap
-from fpfbench.filters.ensemble_kalman import EnsembleKalmanBucy
+from fpfbench.filters.ensemble.enkbf import EnsembleKalmanBucy
 from fpfbench.filters.estimates import Cloud, Estimate, Gaussian
-from fpfbench.filters.extended_kalman import ExtendedKalmanBucy
-from fpfbench.filters.fpf import FeedbackParticleFilter
-from fpfbench.filters.kalman import Kalman, KalmanBucy
+from fpfbench.filters.feedback.filter import FeedbackParticleFilter
+from fpfbench.filters.kalman.bucy import KalmanBucy
+from fpfbench.filters.kalman.discrete import Kalman
+from fpfbench.filters.kalman.extended import ExtendedKalmanBucy
 from fpfbench.filters.path_integral import PathIntegralFilter, PathIntegralSmoother
 from fpfbench.filters.quantile import QuantileFlow
+from fpfbench.filters.weighted.bootstrap import Bootstrap
 
 FILTERS.register(FeedbackParticleFilter, EnsembleKalmanBucy, Bootstrap, Kalman, KalmanBucy)
 FILTERS.register(PathIntegralFilter, PathIntegralSmoother)

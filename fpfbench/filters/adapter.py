@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from fpfbench.core.adapters import NUMERICAL_FAILURES, Adapter, adapt
+from fpfbench.components.adapters import NUMERICAL_FAILURES, Adapter, adapt
 from fpfbench.core.arrays import Array, finite_trials
 from fpfbench.core.errors import InputError
 from fpfbench.filters.base import FILTERS, Observation, ParticleFilter, Setting

@@ -6,10 +6,11 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from fpfbench.components.parameters import Component, Count
+from fpfbench.components.registry import Registry
 from fpfbench.core.arrays import CACHE_NUMBERS, Array
-from fpfbench.core.parameters import Component, Count
-from fpfbench.core.registry import Registry
 from fpfbench.densities import Tabulated
+from fpfbench.filters.compatibility import Needs, require_traits
 from fpfbench.filters.draws import Draws
 from fpfbench.filters.estimates import Estimate
 from fpfbench.models import Clock, Model
@@ -89,8 +90,16 @@ class Filter(Component):
         """Whether it reads `observation.reference`."""
         return False
 
+    def needs(self) -> Needs:
+        """What a problem must offer: each `Trait`, with the parameter that asks for it or ""."""
+        return {}
+
     def check(self, model: Model, clock: Clock) -> None:
-        """Raise `InputError` if this filter cannot serve such a problem."""
+        """Raise `InputError` if this filter cannot run on such a problem.
+
+        Override it for a condition that `needs` cannot state.
+        """
+        require_traits(self, model, clock, FILTERS.kinds.values())
 
     def memory(self, model: Model, clock: Clock) -> int:
         """Roughly the bytes that one trial takes."""

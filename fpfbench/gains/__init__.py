@@ -3,7 +3,7 @@
 from fpfbench.core.spaces import CIRCLE, LINE
 from fpfbench.gains import adapter as adapter
 from fpfbench.gains.base import GAINS, Gain, GainContext, GainField
-from fpfbench.gains.bases import Basis
+from fpfbench.gains.basis.functions import Basis
 from fpfbench.gains.constant import Constant
 from fpfbench.gains.coupling import Coupling
 from fpfbench.gains.direct import Direct

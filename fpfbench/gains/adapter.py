@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fpfbench.core.adapters import NUMERICAL_FAILURES, Adapter, adapt, has_own_constructor
+from fpfbench.components.adapters import NUMERICAL_FAILURES, Adapter, adapt, has_own_constructor
+from fpfbench.components.parameters import COMPLETIONS
 from fpfbench.core.arrays import Array, finite_trials
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import COMPLETIONS
 from fpfbench.core.spaces import Space
 from fpfbench.densities import Tabulated
 from fpfbench.gains.base import GAINS, Gain, GainContext, GainField
-from fpfbench.gains.interpolation import Interpolant
+from fpfbench.gains.common.interpolation import Interpolant
 
 
 class _TrialFields(GainField):

@@ -11,10 +11,10 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fpfbench.components.parameters import Component
+from fpfbench.components.registry import Registry
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import Component
-from fpfbench.core.registry import Registry
 from fpfbench.core.spaces import LINE, Space
 from fpfbench.densities import Density, Tabulated
 

@@ -6,23 +6,20 @@ from typing import ClassVar
 
 import numpy as np
 
+from fpfbench.components.parameters import Positive
 from fpfbench.core.arrays import Array
-from fpfbench.core.parameters import Positive
 from fpfbench.core.spaces import Space
-from fpfbench.gains.bandwidth import Bandwidth, density_bandwidth
 from fpfbench.gains.base import GainContext, GainField
-from fpfbench.gains.batches import centred, particles_last, quietly, slices
-from fpfbench.gains.fields import SortedField
-from fpfbench.gains.limits import MemoryLimitedGain
-from fpfbench.gains.routes import USUAL_RANK, Plan
-from fpfbench.gains.smoothing import line_sums
-from fpfbench.gains.transport import (
-    circle_displacement,
-    general_displacement,
-    line_displacement,
-    squared_distances,
-)
-from fpfbench.gains.whitening import fit_without_units
+from fpfbench.gains.common.batches import centred, particles_last, quietly, slices
+from fpfbench.gains.common.distances import squared_distances
+from fpfbench.gains.common.fields import SortedField
+from fpfbench.gains.common.refusals import MemoryLimitedGain
+from fpfbench.gains.gaussian.bandwidth import Bandwidth, density_bandwidth
+from fpfbench.gains.gaussian.routes import USUAL_RANK, Plan
+from fpfbench.gains.gaussian.smoothing import line_sums
+from fpfbench.gains.gaussian.whitening import fit_without_units
+from fpfbench.gains.transport.monotone import circle_displacement, line_displacement
+from fpfbench.gains.transport.simplex import general_displacement
 
 
 class Coupling(MemoryLimitedGain):

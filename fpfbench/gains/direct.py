@@ -7,13 +7,13 @@ import numpy as np
 
 from fpfbench.core.arrays import Array
 from fpfbench.core.spaces import LINE, Space
-from fpfbench.gains.bandwidth import Bandwidth, density_bandwidth
 from fpfbench.gains.base import Gain, GainContext, GainField
-from fpfbench.gains.batches import centred
-from fpfbench.gains.fields import SortedField
-from fpfbench.gains.limits import require_flat, require_scalar
-from fpfbench.gains.routes import USUAL_RANK, Plan
-from fpfbench.gains.smoothing import line_sums
+from fpfbench.gains.common.batches import centred
+from fpfbench.gains.common.fields import SortedField
+from fpfbench.gains.common.refusals import require_flat, require_scalar
+from fpfbench.gains.gaussian.bandwidth import Bandwidth, density_bandwidth
+from fpfbench.gains.gaussian.routes import USUAL_RANK, Plan
+from fpfbench.gains.gaussian.smoothing import line_sums
 
 
 class Direct(Gain):

@@ -4,15 +4,15 @@ from typing import ClassVar
 
 import numpy as np
 
+from fpfbench.components.parameters import Count, Numbers
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import Count, Numbers
 from fpfbench.core.spaces import Space
-from fpfbench.gains.assembly import AssembledGain
 from fpfbench.gains.base import GainContext, GainField
-from fpfbench.gains.batches import centred, particles_last, quietly
-from fpfbench.gains.fields import FunctionField, GainFunction
-from fpfbench.gains.limits import require_flat, require_scalar
+from fpfbench.gains.basis.assembly import AssembledGain
+from fpfbench.gains.common.batches import centred, particles_last, quietly
+from fpfbench.gains.common.fields import FunctionField, GainFunction
+from fpfbench.gains.common.refusals import require_flat, require_scalar
 
 
 class Elements(AssembledGain):

@@ -9,8 +9,8 @@ from fpfbench.core.errors import InputError
 from fpfbench.densities import Tabulated
 from fpfbench.densities.poisson import GainTable
 from fpfbench.gains.base import Gain, GainContext, GainField
-from fpfbench.gains.fields import FunctionField
-from fpfbench.gains.limits import known_problem
+from fpfbench.gains.common.fields import FunctionField
+from fpfbench.gains.common.refusals import known_problem
 
 
 class Exact(Gain):

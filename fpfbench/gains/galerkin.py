@@ -7,16 +7,29 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import BeforeValidator
 
+from fpfbench.components.parameters import Count
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError, unknown
-from fpfbench.core.parameters import Count
 from fpfbench.core.spaces import Space
-from fpfbench.gains.assembly import AssembledGain, Measure
 from fpfbench.gains.base import GainContext, GainField
-from fpfbench.gains.bases import Basis, FittedBasis, Functions, Harmonics, Observed, Polynomials
-from fpfbench.gains.batches import centred, least_squares_inverse, particles_last, quietly, slices
-from fpfbench.gains.fields import FunctionField, GainFunction, joined
-from fpfbench.gains.limits import MemoryLimitedGain, require_scalar
+from fpfbench.gains.basis.assembly import AssembledGain, Measure
+from fpfbench.gains.basis.functions import (
+    Basis,
+    FittedBasis,
+    Functions,
+    Harmonics,
+    Observed,
+    Polynomials,
+)
+from fpfbench.gains.common.batches import (
+    centred,
+    least_squares_inverse,
+    particles_last,
+    quietly,
+    slices,
+)
+from fpfbench.gains.common.fields import FunctionField, GainFunction, joined
+from fpfbench.gains.common.refusals import MemoryLimitedGain, require_scalar
 
 _NAMES = ("polynomial", "fourier", "h")
 _SLICE_BYTES = 100e6

@@ -7,14 +7,14 @@ import numpy as np
 
 from fpfbench.core.arrays import Array
 from fpfbench.core.spaces import LINE, Space
-from fpfbench.gains.bandwidth import Bandwidth, density_bandwidth
 from fpfbench.gains.base import Gain, GainContext, GainField
-from fpfbench.gains.batches import SLICE_NUMBERS, centred, particles_last, quietly, slices
+from fpfbench.gains.common.batches import SLICE_NUMBERS, centred, particles_last, quietly, slices
+from fpfbench.gains.common.distances import squared_distances
+from fpfbench.gains.common.fields import FunctionField, GainFunction
+from fpfbench.gains.common.refusals import require_flat
 from fpfbench.gains.direct import Direct
-from fpfbench.gains.fields import FunctionField, GainFunction
-from fpfbench.gains.limits import require_flat
-from fpfbench.gains.transport import squared_distances
-from fpfbench.gains.whitening import fit_without_units
+from fpfbench.gains.gaussian.bandwidth import Bandwidth, density_bandwidth
+from fpfbench.gains.gaussian.whitening import fit_without_units
 
 
 class Green(Gain):

@@ -5,21 +5,21 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from fpfbench.components.parameters import Count
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import Count
 from fpfbench.core.spaces import Space
-from fpfbench.gains.bandwidth import Bandwidth, diffusion_bandwidth
 from fpfbench.gains.base import GainContext, GainField
-from fpfbench.gains.batches import centred, particles_last, quietly
-from fpfbench.gains.bumps import Expansion
-from fpfbench.gains.chart import Chart
-from fpfbench.gains.diffusion_map import DiffusionMap, ratio_gradient
-from fpfbench.gains.kernel_landmarks import LandmarkField, landmark_memory
-from fpfbench.gains.landmarks import landmarks_pay
-from fpfbench.gains.limits import MemoryLimitedGain, require_flat, require_scalar
-from fpfbench.gains.routes import USUAL_RANK, Plan, Route, cheapest, plan_slices
-from fpfbench.gains.whitening import fit_without_units
+from fpfbench.gains.common.batches import centred, particles_last, quietly
+from fpfbench.gains.common.refusals import MemoryLimitedGain, require_flat, require_scalar
+from fpfbench.gains.gaussian.bandwidth import Bandwidth, diffusion_bandwidth
+from fpfbench.gains.gaussian.bumps import Expansion
+from fpfbench.gains.gaussian.chart import Chart
+from fpfbench.gains.gaussian.diffusion_map import DiffusionMap, ratio_gradient
+from fpfbench.gains.gaussian.kernel_landmarks import LandmarkField, landmark_memory
+from fpfbench.gains.gaussian.landmarks import landmarks_pay
+from fpfbench.gains.gaussian.routes import USUAL_RANK, Plan, Route, cheapest, plan_slices
+from fpfbench.gains.gaussian.whitening import fit_without_units
 
 _KEPT_BYTES = 400e6
 """A field keeps this much of its factorisations for `solve`, and rebuilds the rest."""

@@ -5,13 +5,20 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from fpfbench.components.parameters import Count
 from fpfbench.core.arrays import Array
-from fpfbench.core.parameters import Count
 from fpfbench.core.spaces import Space
 from fpfbench.gains.base import Gain, GainContext, GainField
-from fpfbench.gains.batches import centred, mean, particles_last, pseudo_inverse, quietly, slices
-from fpfbench.gains.fields import FunctionField, GainFunction
-from fpfbench.gains.limits import require_flat, require_scalar
+from fpfbench.gains.common.batches import (
+    centred,
+    mean,
+    particles_last,
+    pseudo_inverse,
+    quietly,
+    slices,
+)
+from fpfbench.gains.common.fields import FunctionField, GainFunction
+from fpfbench.gains.common.refusals import require_flat, require_scalar
 
 _FARTHEST = 30.0
 """The gain is held constant from this many of a component's standard deviations outward."""

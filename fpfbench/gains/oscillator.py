@@ -8,9 +8,9 @@ from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
 from fpfbench.core.spaces import Space, sine_cosine
 from fpfbench.gains.base import Gain, GainContext, GainField
-from fpfbench.gains.batches import centred, mean, particles_last, quietly
-from fpfbench.gains.fields import FunctionField
-from fpfbench.gains.limits import require_scalar
+from fpfbench.gains.common.batches import centred, mean, particles_last, quietly
+from fpfbench.gains.common.fields import FunctionField
+from fpfbench.gains.common.refusals import require_scalar
 
 
 class Oscillator(Gain):

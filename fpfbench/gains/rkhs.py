@@ -6,12 +6,11 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from fpfbench.components.parameters import Positive
 from fpfbench.core.arrays import Array
-from fpfbench.core.parameters import Positive
 from fpfbench.core.spaces import LINE, Space
-from fpfbench.gains.bandwidth import Bandwidth, diffusion_bandwidth
 from fpfbench.gains.base import GainContext, GainField
-from fpfbench.gains.batches import (
+from fpfbench.gains.common.batches import (
     centred,
     cholesky_inverse,
     groups,
@@ -20,12 +19,13 @@ from fpfbench.gains.batches import (
     quietly,
     slices,
 )
-from fpfbench.gains.bumps import BumpExpansion, Bumps
-from fpfbench.gains.chart import Chart
-from fpfbench.gains.fields import FunctionField, GainFunction, joined
-from fpfbench.gains.landmarks import Landmarks
-from fpfbench.gains.limits import MemoryLimitedGain, require_flat
-from fpfbench.gains.whitening import fit_without_units
+from fpfbench.gains.common.fields import FunctionField, GainFunction, joined
+from fpfbench.gains.common.refusals import MemoryLimitedGain, require_flat
+from fpfbench.gains.gaussian.bandwidth import Bandwidth, diffusion_bandwidth
+from fpfbench.gains.gaussian.bumps import BumpExpansion, Bumps
+from fpfbench.gains.gaussian.chart import Chart
+from fpfbench.gains.gaussian.landmarks import Landmarks
+from fpfbench.gains.gaussian.whitening import fit_without_units
 
 _TOLERANCE = 1e-10
 """The kernel matrix is factored to this accuracy."""

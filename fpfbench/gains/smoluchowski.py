@@ -7,16 +7,16 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from fpfbench.components.parameters import Count, Positive
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import Count, Positive
 from fpfbench.core.spaces import TURN, Space
 from fpfbench.densities import Density, Tabulated
 from fpfbench.densities.poisson import GainTable
 from fpfbench.gains.base import Gain, GainContext, GainField
-from fpfbench.gains.batches import quietly, slices
-from fpfbench.gains.fields import FunctionField
-from fpfbench.gains.limits import known_problem
+from fpfbench.gains.common.batches import quietly, slices
+from fpfbench.gains.common.fields import FunctionField
+from fpfbench.gains.common.refusals import known_problem
 
 _CELLS = 24
 """In one dimension, φ is simulated at the ends of this many cells, and K is interpolated."""

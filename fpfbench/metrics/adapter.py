@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fpfbench.core.adapters import NUMERICAL_FAILURES, Adapter, adapt, entry_point
+from fpfbench.components.adapters import NUMERICAL_FAILURES, Adapter, adapt, entry_point
 from fpfbench.core.arrays import Array, finite_trials
 from fpfbench.core.errors import InputError
 from fpfbench.metrics.base import METRICS, FilterMetric, Frame, GainMetric, Metric

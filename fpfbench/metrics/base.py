@@ -4,9 +4,9 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
+from fpfbench.components.parameters import Component
+from fpfbench.components.registry import Registry
 from fpfbench.core.arrays import Array
-from fpfbench.core.parameters import Component
-from fpfbench.core.registry import Registry
 from fpfbench.core.spaces import Space
 from fpfbench.densities import Tabulated
 from fpfbench.filters import Cloud

@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from fpfbench.components.parameters import Real
 from fpfbench.core.arrays import Array
-from fpfbench.core.parameters import Real
 from fpfbench.filters import Cloud
 from fpfbench.metrics.base import FilterMetric, Frame
 from fpfbench.metrics.distribution import in_order

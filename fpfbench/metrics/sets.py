@@ -4,9 +4,9 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from fpfbench.components.parameters import Positive, Real, Whole
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import Positive, Real, Whole
 from fpfbench.core.spaces import TURN
 from fpfbench.metrics.base import FilterMetric, Frame
 from fpfbench.metrics.calibration import share_of

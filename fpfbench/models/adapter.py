@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fpfbench.core.adapters import Adapter, adapt
+from fpfbench.components.adapters import Adapter, adapt
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
 from fpfbench.models.base import MODELS, Model

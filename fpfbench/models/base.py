@@ -12,13 +12,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from fpfbench.components.parameters import Component, Numbers
+from fpfbench.components.registry import Registry
 from fpfbench.core.arrays import Array, apply_each
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import Component, Numbers
-from fpfbench.core.registry import Registry
 from fpfbench.core.spaces import LINE, Space, wrap_angle
 from fpfbench.models.matrices import LinearMap, as_covariance, as_noise, square_root
-from fpfbench.models.priors import Prior
+from fpfbench.models.priors import GaussianPrior, MixturePrior, Prior
+from fpfbench.models.traits import Trait
 
 _WIDEST_ANGLE_NOISE = 0.6
 
@@ -134,6 +135,17 @@ class Model(Component):
     def whitened_slope(self) -> float:
         """C in units of the observation noise, for a scalar state with an affine observation."""
         return (self.whiten.matrix @ self.observation_jacobian(self.prior.mean[None], 0.0)).item()
+
+    def offers(self) -> frozenset[Trait]:
+        """What a method may rely on. A subclass with a special form adds its own."""
+        gaussian = isinstance(self.prior, GaussianPrior)
+        clusters = gaussian or isinstance(self.prior, MixturePrior)
+        found = {
+            Trait.SCALAR_STATE: self.state_dim == 1,
+            Trait.GAUSSIAN_PRIOR: gaussian,
+            Trait.PRIOR_DENSITY: clusters or type(self.prior).density is not Prior.density,
+        }
+        return frozenset(trait for trait, holds in found.items() if holds)
 
     def check_exposure(self, exposure: float) -> None:
         """An angle's branch is chosen from one observation, whose noise must be well below π."""

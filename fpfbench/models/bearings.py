@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from fpfbench.components.parameters import NonNegative, Numbers
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import NonNegative, Numbers
 from fpfbench.core.spaces import TURN
 from fpfbench.models.base import Model
 from fpfbench.models.priors import GaussianPrior

@@ -5,10 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from fpfbench.components.parameters import Positive, Real
 from fpfbench.core.arrays import Array
-from fpfbench.core.parameters import Positive, Real
 from fpfbench.models.base import Model
 from fpfbench.models.priors import GaussianPrior
+from fpfbench.models.traits import Trait
 
 
 class Benes(Model):
@@ -26,6 +27,9 @@ class Benes(Model):
     @cached_property
     def prior(self) -> GaussianPrior:
         return GaussianPrior(self.x0, 0.0, 1)
+
+    def offers(self) -> frozenset[Trait]:
+        return super().offers() | {Trait.BENES_FORM}
 
     def drift_at(self, x: Array, t: float) -> Array:
         return self._slope(x) * (self.mu * self.sigma)

@@ -2,8 +2,11 @@
 
 from functools import cached_property
 
+import numpy as np
+
+from fpfbench.components.parameters import Count, NonNegative, Parameters, Positive
+from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import Count, NonNegative, Parameters, Positive
 
 
 def whole_multiple(length: float, unit: float, key: str, unit_name: str) -> int:
@@ -70,6 +73,10 @@ class Clock(Parameters):
     def exposure(self) -> float:
         """τ in `increment = h·τ + √τ·noise`, which covers both kinds of observation."""
         return 1.0 if self.discrete else self.step
+
+    def times(self) -> Array:
+        """Time 0, and the end of each cycle."""
+        return np.arange(self.cycles + 1) * self.cycle_length
 
     def observation_time(self, cycle: int) -> float:
         """The time of the state that the cycle's observation sees."""

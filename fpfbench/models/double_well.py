@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from fpfbench.components.parameters import NonNegative, Numbers
 from fpfbench.core.arrays import Array
-from fpfbench.core.parameters import NonNegative, Numbers
 from fpfbench.models.base import ObservedDirectly
 from fpfbench.models.priors import MixturePrior
 

@@ -5,9 +5,9 @@ from math import sqrt
 
 import numpy as np
 
+from fpfbench.components.parameters import NonNegative, Numbers, Parameters, Positive
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import NonNegative, Numbers, Parameters, Positive
 from fpfbench.models.clock import Clock
 from fpfbench.models.matrices import as_vector
 

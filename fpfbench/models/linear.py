@@ -7,11 +7,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from fpfbench.components.parameters import Count, Numbers, Whole
 from fpfbench.core.arrays import Array
-from fpfbench.core.parameters import Count, Numbers, Whole
 from fpfbench.models.base import Model
 from fpfbench.models.matrices import LinearMap, as_matrix, as_noise
 from fpfbench.models.priors import GaussianPrior
+from fpfbench.models.traits import Trait
 
 
 class Matrices(NamedTuple):
@@ -47,6 +48,9 @@ class LinearGaussian(Model):
     def whitened_observation(self) -> LinearMap:
         """H in units of the observation noise."""
         return LinearMap(self.whiten.matrix @ self.matrices.observation)
+
+    def offers(self) -> frozenset[Trait]:
+        return super().offers() | {Trait.LINEAR_GAUSSIAN}
 
     def drift_at(self, x: Array, t: float) -> Array:
         return x @ self.matrices.drift.T

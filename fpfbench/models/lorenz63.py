@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from fpfbench.components.parameters import Numbers, Real
 from fpfbench.core.arrays import Array
-from fpfbench.core.parameters import Numbers, Real
 from fpfbench.models.priors import GaussianPrior
 from fpfbench.models.runge_kutta import HALO, RungeKuttaModel
 

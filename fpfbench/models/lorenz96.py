@@ -6,8 +6,8 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
+from fpfbench.components.parameters import Count, Numbers, Real
 from fpfbench.core.arrays import Array
-from fpfbench.core.parameters import Count, Numbers, Real
 from fpfbench.models.priors import GaussianPrior
 from fpfbench.models.runge_kutta import HALO, RungeKuttaModel
 

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from fpfbench.components.parameters import NonNegative, Numbers, Real
 from fpfbench.core.arrays import Array
-from fpfbench.core.parameters import NonNegative, Numbers, Real
 from fpfbench.core.spaces import CIRCLE, Space, sine_cosine
 from fpfbench.models.base import Model
 from fpfbench.models.priors import UniformAnglePrior

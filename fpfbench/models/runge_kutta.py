@@ -6,8 +6,8 @@ from threading import get_ident
 
 import numpy as np
 
+from fpfbench.components.parameters import Numbers
 from fpfbench.core.arrays import CACHE_NUMBERS, Array
-from fpfbench.core.parameters import Numbers
 from fpfbench.models.base import ObservedDirectly
 from fpfbench.models.matrices import as_noise
 

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from fpfbench.components.parameters import Numbers
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import Numbers
 from fpfbench.models.base import Model
 from fpfbench.models.matrices import as_noise
 from fpfbench.models.priors import GaussianPrior

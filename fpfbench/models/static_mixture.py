@@ -5,10 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from fpfbench.components.parameters import Numbers
 from fpfbench.core.arrays import Array
-from fpfbench.core.parameters import Numbers
 from fpfbench.models.base import ObservedDirectly
 from fpfbench.models.priors import MixturePrior
+from fpfbench.models.traits import Trait
 
 
 class StaticMixture(ObservedDirectly):
@@ -27,6 +28,9 @@ class StaticMixture(ObservedDirectly):
     @cached_property
     def prior(self) -> MixturePrior:
         return MixturePrior(self.means, self.variance, self.weights)
+
+    def offers(self) -> frozenset[Trait]:
+        return super().offers() | {Trait.STATIC_MIXTURE}
 
     def drift_at(self, x: Array, t: float) -> Array:
         return np.zeros_like(x)

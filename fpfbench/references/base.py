@@ -4,8 +4,8 @@ It runs once for each truth. Its estimates offer `tabulated()` when the state is
 trial in which it cannot be trusted gets a NaN mean.
 """
 
+from fpfbench.components.registry import Registry
 from fpfbench.core.errors import InputError
-from fpfbench.core.registry import Registry
 from fpfbench.filters import Filter, ParticleFilter
 from fpfbench.models import Clock, Model
 

@@ -1,14 +1,15 @@
 """The Beneš filter."""
 
 from math import exp, expm1, sqrt, tanh
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from fpfbench.core.arrays import Array
-from fpfbench.core.errors import InputError
 from fpfbench.filters import Filter, Observation, Setting
-from fpfbench.models import Benes, Clock, Model
+from fpfbench.filters.compatibility import Needs
+from fpfbench.models import Benes
+from fpfbench.models.traits import Trait
 from fpfbench.references.mixture import Mixture
 
 
@@ -21,8 +22,7 @@ class _Brownian(NamedTuple):
 
 
 def _benes(setting: Setting) -> Benes:
-    assert isinstance(setting.model, Benes)
-    return setting.model
+    return cast(Benes, setting.model)
 
 
 class BenesPosterior(Filter):
@@ -35,9 +35,8 @@ class BenesPosterior(Filter):
 
     kind: ClassVar[str] = "benes"
 
-    def check(self, model: Model, clock: Clock) -> None:
-        if not isinstance(model, Benes):
-            raise InputError(f"serves only the model 'benes', not {model.kind!r}")
+    def needs(self) -> Needs:
+        return {Trait.BENES_FORM: ""}
 
     def start(self, setting: Setting) -> _Brownian:
         return _Brownian(np.full((len(setting.draws.trials), 1, 1), _benes(setting).x0), 0.0)

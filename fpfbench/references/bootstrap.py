@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from fpfbench.core.parameters import Count
+from fpfbench.components.parameters import Count
 from fpfbench.filters import Bootstrap
 
 

@@ -6,12 +6,14 @@ from typing import Annotated, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from fpfbench.components.parameters import Count, Real
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import Count, Real
 from fpfbench.densities import Tabulated
 from fpfbench.filters import Cloud, Estimate, Filter, Observation, Setting
-from fpfbench.models import Clock, Model, Prior
+from fpfbench.filters.compatibility import Needs
+from fpfbench.models import Clock, Model
+from fpfbench.models.traits import Trait
 from fpfbench.references.lattice import (
     MOST_POINTS,
     Lattice,
@@ -76,15 +78,12 @@ class Grid(Filter):
         if self.bounds and self.bounds[0] >= self.bounds[1]:
             raise InputError(f"expected [low, high] in order, got {list(self.bounds)}", "bounds")
 
+    def needs(self) -> Needs:
+        return {Trait.SCALAR_STATE: "", Trait.PRIOR_DENSITY: ""}
+
     def check(self, model: Model, clock: Clock) -> None:
-        if model.state_dim != 1:
-            raise InputError(
-                f"the grid filter needs a scalar state, and this one has {model.state_dim} "
-                "coordinates; use 'bootstrap'"
-            )
+        super().check(model, clock)
         clusters = gaussian_clusters(model.prior)
-        if clusters is None and type(model.prior).density is Prior.density:
-            raise InputError("the grid filter needs the model's prior to define `density`")
         if self.bounds and model.space.periodic:
             raise InputError("a grid on the circle covers all of it; drop this key", "bounds")
         if self.bounds and clusters:

@@ -5,9 +5,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from fpfbench.filters import Filter, Gaussian, Kalman, Observation, Setting
-from fpfbench.filters.kalman import kalman_update, require_linear
+from fpfbench.filters.compatibility import Needs
+from fpfbench.filters.kalman.discrete import kalman_update, linear_model
 from fpfbench.models import Clock, Model
-from fpfbench.models.linear import LinearGaussian
+from fpfbench.models.traits import Trait
 
 
 class _State(NamedTuple):
@@ -26,18 +27,15 @@ class RauchTungStriebel(Filter):
     kind: ClassVar[str] = "rts"
     looks_ahead: ClassVar[bool] = True
 
-    def check(self, model: Model, clock: Clock) -> None:
-        require_linear(
-            model, "the Rauch–Tung–Striebel smoother", "a metric against the truth, such as 'mse'"
-        )
+    def needs(self) -> Needs:
+        return {Trait.LINEAR_GAUSSIAN: ""}
 
     def memory(self, model: Model, clock: Clock) -> int:
         size = model.state_dim
         return 8 * (clock.cycles + 1) * (6 * size + 3 * size**2 + model.observation_dim)
 
     def start(self, setting: Setting) -> _State:
-        model, clock = setting.model, setting.clock
-        assert isinstance(model, LinearGaussian)
+        model, clock = linear_model(setting), setting.clock
         sensor, identity = model.whitened_observation.matrix, np.eye(model.state_dim)
         one_step = model.drift_step_jacobian(model.prior.mean[None], 0.0, clock.step)
         transition = np.linalg.matrix_power(one_step, clock.steps_per_cycle)

@@ -1,13 +1,14 @@
 """The posterior of a constant with a Gaussian-mixture prior."""
 
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
-from fpfbench.core.errors import InputError
 from fpfbench.filters import Filter, Observation, Setting
-from fpfbench.models import Clock, Model, StaticMixture
+from fpfbench.filters.compatibility import Needs
+from fpfbench.models import StaticMixture
 from fpfbench.models.priors import MixturePrior
+from fpfbench.models.traits import Trait
 from fpfbench.references.mixture import Mixture, separation_of
 
 
@@ -27,13 +28,11 @@ class StaticPosterior(Filter):
 
     kind: ClassVar[str] = "static"
 
-    def check(self, model: Model, clock: Clock) -> None:
-        if not isinstance(model, StaticMixture):
-            raise InputError(f"serves only the model 'static_mixture', not {model.kind!r}")
+    def needs(self) -> Needs:
+        return {Trait.STATIC_MIXTURE: ""}
 
     def start(self, setting: Setting) -> Mixture:
-        assert isinstance(setting.model, StaticMixture)
-        return prior_mixture(setting.model.prior, len(setting.draws.trials))
+        return prior_mixture(cast(StaticMixture, setting.model).prior, len(setting.draws.trials))
 
     def predict(self, state: Mixture, setting: Setting, cycle: int) -> Mixture:
         return state

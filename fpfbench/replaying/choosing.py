@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fpfbench.core.errors import InputError, unknown
-from fpfbench.study.outputs import Status
+from fpfbench.planning.outputs import Status
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -3,21 +3,21 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fpfbench.core.discovery import no_plugins
+from fpfbench.components.parameters import Component, plain
+from fpfbench.components.users_code import plugins_in
 from fpfbench.core.errors import InputError
-from fpfbench.core.fingerprints import FINGERPRINT
-from fpfbench.core.parameters import Component, plain
-from fpfbench.core.shipping import plugins_in
 from fpfbench.filters import FILTERS
 from fpfbench.gains import GAINS
 from fpfbench.metrics import METRICS
 from fpfbench.metrics.base import Metric
 from fpfbench.models import SDE
-from fpfbench.study.keys import Table
-from fpfbench.study.loading import components_of, load_plan
-from fpfbench.study.methods import GainMethod, Solver
-from fpfbench.study.problems import Problem, filter_problem, gain_problem
-from fpfbench.study.reading import SuiteSource
+from fpfbench.planning.keys import Table
+from fpfbench.planning.load_plan import components_of, load_plan
+from fpfbench.planning.methods import GainMethod, Solver
+from fpfbench.planning.problems import Problem, filter_problem, gain_problem
+from fpfbench.planning.suite_files import SuiteSource
+from fpfbench.plugins.discovery import no_plugins
+from fpfbench.plugins.fingerprints import FINGERPRINT
 
 
 class Plugins:

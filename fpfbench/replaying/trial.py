@@ -11,18 +11,18 @@ import psutil
 import xarray as xr
 
 from fpfbench.core.errors import InputError
+from fpfbench.planning import outputs, stored_times
+from fpfbench.planning.batch import Batch, Cell
+from fpfbench.planning.methods import particles_of
+from fpfbench.planning.outputs import BatchResult, Status, metric_name
+from fpfbench.planning.problems import FilterProblem
+from fpfbench.planning.suite import Record
+from fpfbench.planning.suite_files import SuiteSource
 from fpfbench.replaying.choosing import choose
 from fpfbench.replaying.rebuilding import Plugins, rebuild
 from fpfbench.store.reading import open_store, reading
-from fpfbench.study import outputs, schedule
-from fpfbench.study.batch import Batch, Cell
-from fpfbench.study.feed import Feed
-from fpfbench.study.methods import particles_of
-from fpfbench.study.outputs import BatchResult, Status, metric_name
-from fpfbench.study.problems import FilterProblem
-from fpfbench.study.reading import SuiteSource
-from fpfbench.study.running import run_batch
-from fpfbench.study.suite import Record
+from fpfbench.trials.feed import Feed
+from fpfbench.trials.run_batch import run_batch
 
 _EVERYTHING = Record(particles=True, metrics=True)
 
@@ -116,5 +116,5 @@ def _dataset(batch: Batch, result: BatchResult) -> xr.Dataset:
             np.vstack([np.full_like(seen[:1], np.nan), seen]),
             {"long_name": "observation of the cycle that ends at this time"},
         )
-        data.coords["time"] = schedule.stored_times(clock.cycle_length, [clock])
+        data.coords["time"] = stored_times.stored_times(clock.cycle_length, [clock])
     return data

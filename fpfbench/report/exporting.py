@@ -5,8 +5,8 @@ from pathlib import Path
 
 from fpfbench.analysis.results import Results, Source, load
 from fpfbench.core.errors import InputError
+from fpfbench.planning.suite_files import SuiteSource
 from fpfbench.store.export import write_export
-from fpfbench.study.reading import SuiteSource
 
 
 def export(

@@ -11,19 +11,19 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from fpfbench.analysis.presentation import figures_of
 from fpfbench.analysis.results import Results, Source, load
 from fpfbench.analysis.summary import reference_note, table
 from fpfbench.analysis.verdicts import judge
 from fpfbench.core.errors import InputError
+from fpfbench.planning.keys import flattened
+from fpfbench.planning.presentation import figures_of
+from fpfbench.planning.suite_files import SuiteSource
 from fpfbench.report.figures import drawings
 from fpfbench.report.figures.style import Slots, assign_slots, image
 from fpfbench.report.grids import Best, Grid, as_csv
 from fpfbench.report.latex import as_latex
 from fpfbench.report.tables import partial_note, score_sheet
 from fpfbench.report.verdicts import tally, verdict_grid
-from fpfbench.study.keys import flattened
-from fpfbench.study.reading import SuiteSource
 
 _MARK = b'<meta name="generator" content="fpfbench">'
 _SET_UP = ("model", "density", "time", "truth", "faults", "reference", "sweep", "seed")

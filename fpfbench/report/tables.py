@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, get_args
 
-from fpfbench.analysis.figure_entries import main_dimension
 from fpfbench.analysis.intervals import ALPHA
-from fpfbench.analysis.outline import Cell, Score, cell_name, curves, is_number, point_name, shown
 from fpfbench.analysis.results import Results, Source, listed, load
-from fpfbench.analysis.samples import Statistic, beats
+from fpfbench.analysis.samples import beats
 from fpfbench.analysis.summary import Filter, Selection, chosen_scores, reference_note, table
 from fpfbench.core.errors import InputError, unknown
+from fpfbench.planning.entries import Statistic
+from fpfbench.planning.figures import main_dimension
+from fpfbench.planning.outline import Cell, Score, cell_name, curves, is_number, point_name, shown
 from fpfbench.report.grids import Best, Grid, Sheet, as_csv, as_markdown, as_text
 from fpfbench.report.latex import as_latex
 from fpfbench.report.numbers import with_uncertainty

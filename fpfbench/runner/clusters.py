@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fpfbench.core.errors import InputError
 from fpfbench.runner.errors import RunError
-from fpfbench.runner.processes import WORKER_ARGUMENTS, WorkerProcesses
 from fpfbench.runner.profiles import (
     Profile,
     ProfileSource,
@@ -20,6 +19,7 @@ from fpfbench.runner.profiles import (
     SshProfile,
     load_profile,
 )
+from fpfbench.runner.worker_pool import WORKER_ARGUMENTS, WorkerProcesses
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -87,7 +87,7 @@ def connected(venue: Venue, useful_workers: int) -> Iterator[Connection]:
         elif venue.scheduler is not None:
             yield _join(stack, venue.scheduler, venue.wait)
         elif isinstance(venue.profile, QueueProfile):
-            from fpfbench.runner.queues import Jobs
+            from fpfbench.runner.job_queues import Jobs
 
             _silence(stack)
             jobs = Jobs(stack, venue.profile, _scheduler_options(venue.profile))

@@ -15,8 +15,8 @@ from distributed import Future, KilledWorker
 from fpfbench.runner.clusters import Connection
 from fpfbench.runner.errors import RunError
 from fpfbench.runner.progress import Display
-from fpfbench.runner.remote import Terms, entry_point, progress_topic
-from fpfbench.runner.work import Task
+from fpfbench.runner.task import Task
+from fpfbench.runner.worker_side import Terms, entry_point, progress_topic
 
 _TICK_SECONDS = 0.25
 _CENSUS_SECONDS = 0.5

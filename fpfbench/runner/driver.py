@@ -10,20 +10,20 @@ from typing import Any, NamedTuple
 import psutil
 
 from fpfbench.core.errors import InputError
+from fpfbench.planning.plan import Plan
+from fpfbench.planning.sizing import Size, measure
 from fpfbench.runner.clusters import Venue, connected
 from fpfbench.runner.errors import RunError
-from fpfbench.runner.ledger import Ledger
+from fpfbench.runner.failure_ledger import Ledger
 from fpfbench.runner.progress import Display
-from fpfbench.runner.remote import terms_for
-from fpfbench.runner.tasks import Backlog, Pickles
-from fpfbench.runner.work import Destination
+from fpfbench.runner.splitting import Backlog, Pickles
+from fpfbench.runner.task import Destination
+from fpfbench.runner.worker_side import terms_for
 from fpfbench.store.claim import claimed
 from fpfbench.store.documents import record_run
 from fpfbench.store.files import Files, files_at
 from fpfbench.store.provenance import provenance
 from fpfbench.store.writing import Target, inspect_store, refuse_full_disk
-from fpfbench.study.plan import Plan
-from fpfbench.study.sizing import Size, measure
 
 _WORKER_BYTES = 200e6
 

@@ -9,10 +9,10 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from fpfbench.components.parameters import Count, Parameters, Positive, Whole
 from fpfbench.core.errors import InputError, unknown
-from fpfbench.core.parameters import Count, Parameters, Positive, Whole
-from fpfbench.runner.processes import ONE_THREAD, WORKER_ARGUMENTS
-from fpfbench.study.reading import read_table
+from fpfbench.planning.suite_files import read_table
+from fpfbench.runner.worker_pool import ONE_THREAD, WORKER_ARGUMENTS
 
 ProfileSource = str | PathLike[str] | Mapping[str, Any]
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
+from fpfbench.planning.keys import Table
 from fpfbench.store.differences import Defaults, differences
 from fpfbench.store.growth import Groups, definitions, grown
-from fpfbench.study.keys import Table
 
 _MOST_SHOWN = 12
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from typing import Any
 
+from fpfbench.components.parameters import Parameters
 from fpfbench.core.errors import join_key
-from fpfbench.core.parameters import Parameters
 from fpfbench.store.layout import as_json
 
 Defaults = dict[tuple[str | None, str], Any]

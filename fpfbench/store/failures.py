@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from fpfbench.core.arrays import Array
+from fpfbench.planning.outputs import Status
+from fpfbench.planning.sweeps import Coordinates, describe
 from fpfbench.store.files import BOOKKEEPING, Files
-from fpfbench.study.outputs import Status
-from fpfbench.study.sweeps import Coordinates, describe
 
 FAILURES = f"{BOOKKEEPING}/failures.json"
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from fpfbench.planning.keys import Table
+from fpfbench.planning.suite import PROBLEM_KEYS
+from fpfbench.planning.sweeps import Label, read_axes
 from fpfbench.store.layout import ArrayLayout, GroupLayout
-from fpfbench.study.keys import Table
-from fpfbench.study.suite import PROBLEM_KEYS
-from fpfbench.study.sweeps import Label, read_axes
 
 Groups = dict[str, GroupLayout]
 """By path."""

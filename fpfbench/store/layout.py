@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from fpfbench.components.parameters import plain
 from fpfbench.core.arrays import Array
-from fpfbench.core.parameters import plain
-from fpfbench.study.outputs import CURVE_POINTS, Output, Status
-from fpfbench.study.plan import Plan
-from fpfbench.study.sizing import chunk_rows
-from fpfbench.study.sweeps import Axis, Coordinates
+from fpfbench.planning.outputs import CURVE_POINTS, Output, Status
+from fpfbench.planning.plan import Plan
+from fpfbench.planning.sizing import chunk_rows
+from fpfbench.planning.sweeps import Axis, Coordinates
 
 FORMAT_VERSION = 1
 

@@ -10,6 +10,10 @@ import numpy as np
 
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
+from fpfbench.planning.outputs import Status
+from fpfbench.planning.plan import Plan
+from fpfbench.planning.sizing import Size
+from fpfbench.planning.sweeps import Coordinates, Label
 from fpfbench.store.changes import union_of
 from fpfbench.store.chunks import Place
 from fpfbench.store.differences import defaults_in
@@ -18,10 +22,6 @@ from fpfbench.store.files import Files, Folder
 from fpfbench.store.growth import Groups, positions
 from fpfbench.store.layout import plan_layout
 from fpfbench.store.provenance import provenance
-from fpfbench.study.outputs import Status
-from fpfbench.study.plan import Plan
-from fpfbench.study.sizing import Size
-from fpfbench.study.sweeps import Coordinates, Label
 
 _BLOCK_BYTES = 4096
 

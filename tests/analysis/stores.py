@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from fpfbench.planning.load_plan import load_plan
+from fpfbench.planning.outputs import Status
 from fpfbench.store.layout import FORMAT_VERSION, plan_layout
-from fpfbench.study.loading import load_plan
-from fpfbench.study.outputs import Status
 from tests.helpers import small_suite
 from tests.store.helpers import fill
 

@@ -7,8 +7,8 @@ import pytest
 
 import fpfbench
 from fpfbench.analysis.claims import CLAIMS
-from fpfbench.analysis.entries import build_entry
 from fpfbench.analysis.results import load
+from fpfbench.planning.entries import build_entry
 from tests.analysis.stores import planted, power_laws
 
 YES, NO, OPEN = "reproduced", "contradicted", "inconclusive"

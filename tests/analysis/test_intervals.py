@@ -11,8 +11,8 @@ from fpfbench.analysis.intervals import (
     share_interval,
     sign_test,
 )
-from fpfbench.analysis.outline import Score
 from fpfbench.analysis.samples import Sample, difference, log_contrast, order, ratio, slope_weights
+from fpfbench.planning.outline import Score
 
 ERROR = Score("error", "")
 TIME = Score("cpu_time", "", timing=True)

@@ -5,7 +5,7 @@ import pytest
 
 from fpfbench.filters import FILTERS
 from fpfbench.gains import GAINS
-from fpfbench.study.reading import bundled_suites
+from fpfbench.planning.suite_files import bundled_suites
 
 PROGRAM = """
 import atexit, sys

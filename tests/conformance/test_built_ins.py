@@ -1,7 +1,7 @@
 import pytest
 
 from fpfbench import check_conformance
-from fpfbench.core.shipping import plugins_in
+from fpfbench.components.users_code import plugins_in
 from fpfbench.filters import FILTERS
 from fpfbench.gains import GAINS
 from fpfbench.metrics import METRICS

@@ -8,7 +8,8 @@ from scipy.stats import norm
 from fpfbench import densities
 from fpfbench.core.errors import InputError
 from fpfbench.core.spaces import CIRCLE
-from fpfbench.gains import RKHS, Direct, GainContext, Green, Mixture, Oscillator, smoothing
+from fpfbench.gains import RKHS, Direct, GainContext, Green, Mixture, Oscillator
+from fpfbench.gains.gaussian import smoothing
 from tests.gains.problems import BIMODAL, draw, mean_error
 
 

@@ -10,7 +10,7 @@ from fpfbench.core.errors import InputError
 from fpfbench.core.spaces import CIRCLE, TURN
 from fpfbench.densities import Mixture, VonMises
 from fpfbench.gains import Constant, GainContext, Kernel, kernel
-from fpfbench.gains import routes as planning
+from fpfbench.gains.gaussian import routes as planning
 from tests.gains.problems import draw, mean_error
 
 routes = pytest.mark.parametrize("route", ["dense", "low_rank"])

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
+from fpfbench import simulate
 from fpfbench.core.errors import InputError
 from fpfbench.core.spaces import wrap_angle
 from fpfbench.models import MODELS, SDE, Bearings, Lorenz63, Lorenz96, Model, RandomLinear
 from fpfbench.models.base import central_differences
-from fpfbench.study.single import simulate
 from tests.models.examples import COUPLED, EVERY_MODEL
 
 every_model = pytest.mark.parametrize("model", EVERY_MODEL.values(), ids=EVERY_MODEL)

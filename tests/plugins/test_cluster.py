@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 
 import fpfbench
 from fpfbench.gains import GAINS
-from fpfbench.study.loading import load_plan
+from fpfbench.planning.load_plan import load_plan
 from tests.helpers import run_in_process, small_suite
 from tests.plugins.samples import EXAMPLES, SCALED, command, gain_suite, python, write
 

@@ -9,8 +9,8 @@ from fpfbench import InputError, run_filter, simulate
 from fpfbench.core.spaces import CIRCLE, LINE
 from fpfbench.filters import FeedbackParticleFilter
 from fpfbench.gains import GAINS, Constant, Gain, GainContext, Galerkin
-from fpfbench.gains.interpolation import Interpolant
-from fpfbench.study.loading import load_plan
+from fpfbench.gains.common.interpolation import Interpolant
+from fpfbench.planning.load_plan import load_plan
 from tests.helpers import YANG_LINEAR, run_in_process, small_suite
 from tests.plugins.samples import gain_suite, sample
 
@@ -194,7 +194,7 @@ def test_values_alone_keep_the_wong_zakai_term(dimension):
     seen, known = simulate(model, step=0.005, horizon=0.2).observations, Galerkin(degree=3)
 
     def particles(gain, scheme):
-        method = {"kind": "fpf", "gain": gain, "scheme": scheme}
+        method = {"kind": "fpf", "gain": gain, "scheme": scheme, "route": "particles"}
         return run_filter(model, method, seen, step=0.005).particles
 
     def values_only(x, h):

@@ -10,7 +10,7 @@ from fpfbench.gains import GAINS, Kernel
 from fpfbench.metrics import METRICS
 from fpfbench.metrics.moments import Rmse
 from fpfbench.models import MODELS, SDE, one_trial
-from fpfbench.study.loading import load_plan
+from fpfbench.planning.load_plan import load_plan
 from tests.helpers import YANG_LINEAR, run_in_process, small_suite
 from tests.plugins.samples import EXAMPLES, SCALED, command, gain_suite, write
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from fpfbench import run_filter, simulate
 from fpfbench.filters import FILTERS
 from fpfbench.models import MODELS, Clock
-from fpfbench.study.feed import SoloRun, observations_of
-from fpfbench.study.single import run_filter, simulate
+from fpfbench.trials.feed import SoloRun, observations_of
 
 
 def filtered(model, *methods, horizon, trials=4, **timing):

@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
+from fpfbench import run_filter, simulate
 from fpfbench.core.spaces import CIRCLE, LINE, TURN
 from fpfbench.filters import Cloud
 from fpfbench.models import Benes, Clock, StaticMixture
 from fpfbench.references import BenesPosterior, Grid, StaticPosterior
 from fpfbench.references.base import REFERENCES, default_reference, is_approximate
-from fpfbench.study.single import run_filter, simulate
 from tests.models.examples import EVERY_MODEL
 from tests.references.runs import (
     assert_same_moments,

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from fpfbench import run_filter, simulate
 from fpfbench.core.errors import InputError
 from fpfbench.core.spaces import CIRCLE, TURN
 from fpfbench.models import SDE, Clock, DoubleWell, Linear, Lorenz63, Oscillator, Prior
 from fpfbench.references import BenesPosterior, Grid, LargeBootstrap
-from fpfbench.study.single import run_filter, simulate
 from tests.helpers import YANG_LINEAR, run_in_process, small_suite, standard_error
 from tests.models.examples import EVERY_MODEL, forced_sde
 from tests.references.runs import (

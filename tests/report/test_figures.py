@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import fpfbench
-from fpfbench.analysis.figure_entries import FIGURES
+from fpfbench.planning.figures import FIGURES
 from fpfbench.report import summarise_run
 from fpfbench.report.figures.curves import kernel_density
 from fpfbench.report.figures.style import assign_slots, image, line_style

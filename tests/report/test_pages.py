@@ -4,8 +4,8 @@ import pytest
 
 import fpfbench
 from fpfbench import InputError
-from fpfbench.report import results_page
-from fpfbench.report.paper_figures import mentioned
+from fpfbench.results_page import page as results_page
+from fpfbench.results_page.paper_figures import mentioned
 from tests.analysis.stores import HOSTILE, planted, power_laws, run_store
 from tests.helpers import small_suite
 

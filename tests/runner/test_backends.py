@@ -10,8 +10,8 @@ import pytest
 
 import fpfbench
 from fpfbench.runner.clusters import _scheduler_options, choose_venue
+from fpfbench.runner.job_queues import queue_cluster
 from fpfbench.runner.profiles import load_profile
-from fpfbench.runner.queues import queue_cluster
 from tests.runner.helpers import listening, python
 from tests.store.helpers import assert_holds
 

@@ -10,7 +10,7 @@ from distributed import Client
 
 import fpfbench
 from fpfbench.runner import driver
-from fpfbench.runner.remote import entry_point, terms_for
+from fpfbench.runner.worker_side import entry_point, terms_for
 from fpfbench.store import provenance
 from fpfbench.store.completion import completion
 from tests.runner.helpers import python, wait_for

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import xarray as xr
 
-from fpfbench.runner.tasks import Backlog, Pickles
-from fpfbench.runner.work import Destination, perform
+from fpfbench.planning.load_plan import load_plan
+from fpfbench.planning.sizing import measure
+from fpfbench.runner.splitting import Backlog, Pickles
+from fpfbench.runner.task import Destination, perform
 from fpfbench.store.claim import claimed
 from fpfbench.store.files import files_at
 from fpfbench.store.writing import inspect_store
-from fpfbench.study.loading import load_plan
-from fpfbench.study.sizing import measure
 from tests.helpers import small_suite
 
 FPF = {"kind": "fpf", "gain": {"kind": "constant"}}

@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from fpfbench import InputError, RunError
-from fpfbench.runner.work import Destination, perform
+from fpfbench.runner.task import Destination, perform
 from fpfbench.store import claim
 from fpfbench.store.claim import CLAIM, claimed, holds
 from fpfbench.store.files import files_at

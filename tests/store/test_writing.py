@@ -11,12 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fpfbench import InputError, RunError, open_store
+from fpfbench.planning.load_plan import load_plan
+from fpfbench.planning.sizing import measure
 from fpfbench.runner.driver import survey
 from fpfbench.store.chunks import ChunkWriter, Place
 from fpfbench.store.export import write_export
 from fpfbench.store.files import Folder
-from fpfbench.study.loading import load_plan
-from fpfbench.study.sizing import measure
 from tests.helpers import run_in_process
 from tests.store.helpers import FPF, assert_holds, backlog, fill, plain_open, snapshot, swept_suite
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from fpfbench.analysis.entries import Entry, Names
 from fpfbench.analysis.intervals import ALPHA, Interval
-from fpfbench.analysis.outline import Absent, Cell, Outline
+from fpfbench.components.parameters import Positive, Real
+from fpfbench.components.registry import Registry
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import Positive, Real
-from fpfbench.core.registry import Registry
-from fpfbench.study.keys import Table
+from fpfbench.planning.entries import Entry, Names
+from fpfbench.planning.keys import Table
+from fpfbench.planning.outline import Absent, Cell, Outline
 
 if TYPE_CHECKING:
     from fpfbench.analysis.results import Results

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, ClassVar
 
 from fpfbench.analysis.claims.base import Case, Claim, Finding, RangeClaim, Verdict
 from fpfbench.analysis.intervals import share_interval
-from fpfbench.analysis.outline import cell_name
-from fpfbench.analysis.samples import Statistic, allowing_for_failures
+from fpfbench.analysis.samples import allowing_for_failures
+from fpfbench.planning.entries import Statistic
+from fpfbench.planning.outline import cell_name
 
 if TYPE_CHECKING:
     from fpfbench.analysis.results import Results

@@ -15,12 +15,12 @@ from fpfbench.analysis.claims.base import (
     versus_cells,
 )
 from fpfbench.analysis.costs import cost, sample_at_cost
-from fpfbench.analysis.entries import Names, Where
 from fpfbench.analysis.intervals import UNKNOWN
-from fpfbench.analysis.outline import Absent, Cell, Outline, cell_name, curves
 from fpfbench.analysis.samples import Sample, allowing_for_failures, order, ratio
+from fpfbench.components.parameters import Positive
 from fpfbench.core.errors import InputError
-from fpfbench.core.parameters import Positive
+from fpfbench.planning.entries import Names, Where
+from fpfbench.planning.outline import Absent, Cell, Outline, cell_name, curves
 
 if TYPE_CHECKING:
     from fpfbench.analysis.results import Results

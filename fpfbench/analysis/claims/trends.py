@@ -6,7 +6,6 @@ import numpy as np
 
 from fpfbench.analysis.claims.base import Case, Finding, RangeClaim, ScoreClaim, Verdict
 from fpfbench.analysis.claims.pairs import PairClaim
-from fpfbench.analysis.outline import Absent, Cell, Outline, cell_name, curves, is_number, shown
 from fpfbench.analysis.samples import (
     allowing_for_failures,
     beats,
@@ -15,6 +14,7 @@ from fpfbench.analysis.samples import (
     slope_weights,
 )
 from fpfbench.core.errors import InputError
+from fpfbench.planning.outline import Absent, Cell, Outline, cell_name, curves, is_number, shown
 
 if TYPE_CHECKING:
     from fpfbench.analysis.results import Results

@@ -2,29 +2,27 @@
 
 from typing import Literal
 
-from fpfbench.core.errors import under_key
 from fpfbench.filters.base import ParticleFilter, Setting
-from fpfbench.filters.kalman import require_linear
+from fpfbench.filters.compatibility import Needs
 from fpfbench.filters.path_integral.control import Controller
 from fpfbench.filters.path_integral.ilqr import ILQR
 from fpfbench.filters.path_integral.lqr import LQR
 from fpfbench.models import Clock, Model
-from fpfbench.models.linear import LinearGaussian
+from fpfbench.models.traits import Trait
 
 
 class ControlledParticles(ParticleFilter):
     control: Literal["zero", "lqr", "ilqr"] = "ilqr"
 
-    def check(self, model: Model, clock: Clock) -> None:
-        if self.control == "lqr":
-            with under_key("control"):
-                require_linear(model, "LQR", 'control = "ilqr"')
+    def needs(self) -> Needs:
+        return {Trait.LINEAR_GAUSSIAN: "control"} if self.control == "lqr" else {}
 
     def _controller(self, setting: Setting) -> Controller:
         if self.control == "zero":
             return Controller(setting)
         # On a linear model iLQR's first iteration is LQR.
-        return LQR(setting) if isinstance(setting.model, LinearGaussian) else ILQR(setting)
+        linear = Trait.LINEAR_GAUSSIAN in setting.model.offers()
+        return LQR(setting) if linear else ILQR(setting)
 
     def _control_memory(self, model: Model, clock: Clock, cycles: int) -> int:
         """The bytes of one trial's observations, gains and trial paths over so many cycles."""

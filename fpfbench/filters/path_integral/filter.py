@@ -5,15 +5,15 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator
 
+from fpfbench.components.parameters import Count, Share
 from fpfbench.core.arrays import Array
-from fpfbench.core.parameters import Count, Share
 from fpfbench.core.streams import Purpose
 from fpfbench.filters.base import Observation, Setting
 from fpfbench.filters.estimates import Cloud
 from fpfbench.filters.path_integral.control import Controller, Span
 from fpfbench.filters.path_integral.controlled import ControlledParticles
 from fpfbench.filters.path_integral.paths import FreshNoise, Paths
-from fpfbench.filters.resampling import Scheme, ancestors, due_rows, normalise
+from fpfbench.filters.weighted.resampling import Scheme, ancestors, due_rows, normalise
 from fpfbench.models import Clock, Model
 
 

@@ -2,6 +2,7 @@
 
 from functools import partial
 from math import sqrt
+from typing import cast
 
 import numpy as np
 
@@ -19,8 +20,7 @@ class LQR(Controller):
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        model, step = self.model, self.clock.step
-        assert isinstance(model, LinearGaussian)
+        model, step = cast(LinearGaussian, self.model), self.clock.step
         self._transition = model.drift_step_jacobian(model.prior.mean[None], 0.0, step)
         self._channel = sqrt(step) * model.matrices.diffusion
         self._sensor = model.whitened_observation.matrix

@@ -8,14 +8,16 @@ from fpfbench.core.arrays import Array, finite_trials
 from fpfbench.core.errors import InputError
 from fpfbench.core.streams import Purpose
 from fpfbench.filters.base import Observation, Setting
+from fpfbench.filters.compatibility import Needs
 from fpfbench.filters.draws import ProcessNoise
 from fpfbench.filters.estimates import Cloud
 from fpfbench.filters.path_integral.control import Span, Start
 from fpfbench.filters.path_integral.controlled import ControlledParticles
 from fpfbench.filters.path_integral.paths import Paths, inner
-from fpfbench.filters.resampling import normalise
-from fpfbench.models import Clock, GaussianPrior, Model
+from fpfbench.filters.weighted.resampling import normalise
+from fpfbench.models import Clock, Model
 from fpfbench.models.matrices import square_root
+from fpfbench.models.traits import Trait
 
 
 class _State(NamedTuple):
@@ -46,13 +48,9 @@ class PathIntegralSmoother(ControlledParticles):
                 "initial",
             )
 
-    def check(self, model: Model, clock: Clock) -> None:
-        super().check(model, clock)
-        if self.initial == "optimal" and not isinstance(model.prior, GaussianPrior):
-            raise InputError(
-                f'"optimal" needs a Gaussian prior, which {model.kind!r} lacks; use "prior"',
-                "initial",
-            )
+    def needs(self) -> Needs:
+        own = {Trait.GAUSSIAN_PRIOR: "initial"} if self.initial == "optimal" else {}
+        return {**super().needs(), **own}
 
     def memory(self, model: Model, clock: Clock) -> int:
         paths = 8 * (clock.cycles + 1) * self.particles * model.state_dim

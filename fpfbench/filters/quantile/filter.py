@@ -10,11 +10,12 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from fpfbench.core.arrays import Array
-from fpfbench.core.errors import InputError
 from fpfbench.filters.base import LATTICE_SLICE_NUMBERS, Observation, ParticleFilter, Setting
+from fpfbench.filters.compatibility import Needs
 from fpfbench.filters.estimates import Cloud
 from fpfbench.filters.quantile.transport import quantile_map
 from fpfbench.models import Clock, Model
+from fpfbench.models.traits import Trait
 
 
 class QuantileState(NamedTuple):
@@ -27,12 +28,8 @@ class QuantileFlow(ParticleFilter):
 
     kind: ClassVar[str] = "quantile_flow"
 
-    def check(self, model: Model, clock: Clock) -> None:
-        if model.state_dim > 1:
-            raise InputError(
-                "the quantile flow needs a scalar state, on the line or the circle, "
-                f"and this one has {model.state_dim} coordinates"
-            )
+    def needs(self) -> Needs:
+        return {Trait.SCALAR_STATE: ""}
 
     def slice_numbers(self, model: Model, clock: Clock) -> int:
         return LATTICE_SLICE_NUMBERS

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from fpfbench.core.arrays import Array
-from fpfbench.gains.assembly import Measure
 from fpfbench.gains.base import GainContext
-from fpfbench.gains.batches import particles_last
-from fpfbench.gains.fields import GainFunction
+from fpfbench.gains.basis.assembly import Measure
+from fpfbench.gains.common.batches import particles_last
+from fpfbench.gains.common.fields import GainFunction
 from fpfbench.gains.galerkin import Galerkin
 from fpfbench.gains.lattice.base import LatticeForm, Solver
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from fpfbench.core.arrays import Array
-from fpfbench.gains.batches import centred
+from fpfbench.gains.common.batches import centred
 from fpfbench.gains.coupling import Coupling
 from fpfbench.gains.direct import Direct
 from fpfbench.gains.green import Green

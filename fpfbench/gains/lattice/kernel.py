@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from fpfbench.core.arrays import Array
-from fpfbench.gains.bandwidth import least_in_filter
-from fpfbench.gains.batches import centred, cholesky_inverse
+from fpfbench.gains.common.batches import centred, cholesky_inverse
+from fpfbench.gains.gaussian.bandwidth import least_in_filter
 from fpfbench.gains.kernel import Kernel
 from fpfbench.gains.lattice.base import LatticeForm, Solver, gaussian_matrix
 from fpfbench.gains.rkhs import RKHS

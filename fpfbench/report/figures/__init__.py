@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from fpfbench.analysis.entries import build_entry
-from fpfbench.analysis.figure_entries import FIGURES, FigureEntry
-from fpfbench.analysis.outline import Absent
-from fpfbench.analysis.presentation import figures_of
 from fpfbench.analysis.results import Results, Source, load
+from fpfbench.planning.entries import build_entry
+from fpfbench.planning.figures import FIGURES, FigureEntry
+from fpfbench.planning.outline import Absent
+from fpfbench.planning.presentation import figures_of
+from fpfbench.planning.suite_files import SuiteSource
 from fpfbench.report.figures import curves, over_time, paths, scores
 from fpfbench.report.figures.style import Slots, assign_slots, house_style
-from fpfbench.study.reading import SuiteSource
 
 _DRAWERS: dict[str, Callable[[Results, Any, Slots], Figure]] = {
     "score": scores.draw_score,

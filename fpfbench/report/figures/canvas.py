@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from fpfbench.analysis.figure_entries import FigureEntry
-from fpfbench.analysis.outline import Absent, Cell, is_number, point_name
 from fpfbench.analysis.results import Results
 from fpfbench.analysis.summary import reference_note
+from fpfbench.planning.figures import FigureEntry
+from fpfbench.planning.outline import Absent, Cell, is_number, point_name
 from fpfbench.report.figures.style import Slots, line_style, literal
 from fpfbench.report.numbers import number
 from fpfbench.report.tables import partial_note

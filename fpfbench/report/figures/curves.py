@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from fpfbench.analysis.figure_entries import DensityFigure, GainFigure
-from fpfbench.analysis.outline import Cell
 from fpfbench.analysis.results import Results
 from fpfbench.core.arrays import Array
 from fpfbench.core.spaces import TURN, wrap_angle
+from fpfbench.planning.figures import DensityFigure, GainFigure
+from fpfbench.planning.outline import Cell
 from fpfbench.report.figures.canvas import Canvas, Panel
 from fpfbench.report.figures.style import EXACT, SHADE, TRUTH, Slots
 from fpfbench.report.figures.trial import on_circle, one_per_problem, trial_note

@@ -3,14 +3,14 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from fpfbench.analysis.figure_entries import OverTimeFigure
 from fpfbench.analysis.intervals import mean_band
-from fpfbench.analysis.outline import Cell
 from fpfbench.analysis.results import Results
 from fpfbench.core.arrays import Array
+from fpfbench.planning.figures import OverTimeFigure
+from fpfbench.planning.outline import Cell
+from fpfbench.planning.outputs import Status
 from fpfbench.report.figures.canvas import Canvas, spans_decades
 from fpfbench.report.figures.style import Slots
-from fpfbench.study.outputs import Status
 
 _NUMBERS_AT_ONCE = 4_000_000
 _SHARES = ("filter_ess", "ess_path", "coverage_path", "set_probability_path")

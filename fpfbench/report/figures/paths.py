@@ -6,16 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fpfbench.analysis.figure_entries import (
+from fpfbench.analysis.results import Results
+from fpfbench.core.arrays import Array
+from fpfbench.core.spaces import TURN, wrap_angle
+from fpfbench.planning.figures import (
     HarmonicsFigure,
     ParticlesFigure,
     PathsFigure,
     TrackFigure,
 )
-from fpfbench.analysis.outline import Cell
-from fpfbench.analysis.results import Results
-from fpfbench.core.arrays import Array
-from fpfbench.core.spaces import TURN, wrap_angle
+from fpfbench.planning.outline import Cell
 from fpfbench.report.figures.canvas import Canvas, Panel
 from fpfbench.report.figures.style import EXACT, TRUTH, Slots
 from fpfbench.report.figures.trial import broken_at_wraps, on_circle, one_per_problem, trial_note

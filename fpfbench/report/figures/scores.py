@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from fpfbench.analysis.figure_entries import CostFigure, ScoreFigure
-from fpfbench.analysis.outline import Cell, curves, is_number, shown
 from fpfbench.analysis.results import Results
-from fpfbench.analysis.samples import Statistic
 from fpfbench.core.arrays import Array
+from fpfbench.planning.entries import Statistic
+from fpfbench.planning.figures import CostFigure, ScoreFigure
+from fpfbench.planning.outline import Cell, curves, is_number, shown
 from fpfbench.report.figures.canvas import Canvas, Panel, spans_decades
 from fpfbench.report.figures.style import Slots, literal
 

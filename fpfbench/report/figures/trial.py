@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fpfbench.analysis.outline import Cell
 from fpfbench.core.arrays import Array
 from fpfbench.models import MODELS
+from fpfbench.planning.outline import Cell
+from fpfbench.planning.outputs import Status
 from fpfbench.report.figures.canvas import Canvas
-from fpfbench.study.outputs import Status
 
 _FATES = {
     Status.NOT_RUN: "was not run",

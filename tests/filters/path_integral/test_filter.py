@@ -9,7 +9,7 @@ from fpfbench.core.errors import InputError
 from fpfbench.filters import PathIntegralFilter
 from fpfbench.filters.path_integral.control import Controller
 from fpfbench.models import Clock, Linear
-from fpfbench.study.loading import load_plan
+from fpfbench.planning.load_plan import load_plan
 from tests.filters.path_integral.problems import (
     CLOCKS,
     CONTINUOUS,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fpfbench.core.errors import InputError
-from fpfbench.study.loading import load_plan
+from fpfbench.planning.load_plan import load_plan
 from tests.filters.path_integral.problems import CLOCKS, OU, PLANE, run, smoother
 from tests.helpers import small_suite
 

@@ -1,0 +1,1 @@
+"""Ensemble Kalman filters: unweighted particles, moved by the constant gain."""

@@ -1,0 +1,1 @@
+"""The feedback particle filter: unweighted particles, moved by any gain."""

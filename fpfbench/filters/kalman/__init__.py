@@ -1,0 +1,1 @@
+"""Filters whose posterior is one Gaussian."""

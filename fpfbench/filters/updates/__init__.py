@@ -1,1 +1,0 @@
-"""Ways to move unweighted particles so that they take in one observation."""

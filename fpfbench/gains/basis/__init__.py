@@ -1,0 +1,1 @@
+"""Families of functions in which a gain is sought, and the measure they are fitted to."""

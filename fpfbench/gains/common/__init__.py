@@ -1,0 +1,1 @@
+"""What gains of every family share: batched algebra, fields and refusals."""

@@ -1,0 +1,1 @@
+"""Gaussian kernels: their bandwidths, their matrices, and sums over them."""

@@ -1,0 +1,1 @@
+"""Optimal couplings of the particles to the same particles reweighted."""

@@ -1,0 +1,15 @@
+"""What a problem can offer a method. A model says which it has, and a filter which it needs."""
+
+from enum import Enum
+
+
+class Trait(Enum):
+    """Each value completes the sentence "The method needs …"."""
+
+    SCALAR_STATE = "a scalar state"
+    LINEAR_GAUSSIAN = "a linear model"
+    GAUSSIAN_PRIOR = "a Gaussian prior"
+    PRIOR_DENSITY = "a prior that defines `density`"
+    CONTINUOUS_OBSERVATIONS = "continuous observations"
+    BENES_FORM = "the model 'benes'"
+    STATIC_MIXTURE = "the model 'static_mixture'"

@@ -1,0 +1,24 @@
+"""The figures that a study is to have, and their names."""
+
+from fpfbench.core.errors import InputError
+from fpfbench.planning.entries import built_entries
+from fpfbench.planning.figures import FIGURES, FigureEntry, default_figures
+from fpfbench.planning.outline import Outline
+
+
+def figures_of(outline: Outline) -> dict[str, FigureEntry]:
+    """By the name that their files take. The first is the main figure."""
+    figures = built_entries(FIGURES, outline.suite["figures"], "figures") or default_figures(
+        outline
+    )
+    given = [figure.name.casefold() if figure.name else None for figure in figures]
+    named: dict[str, FigureEntry] = {}
+    for index, figure in enumerate(figures):
+        if figure.name and given.index(given[index]) < index:
+            raise InputError(f"{figure.name!r} names two figures", f"figures[{index}].name")
+        name, number = figure.name or figure.kind.replace("_", "-"), 1
+        while not figure.name and (name in named or name in given):
+            number += 1
+            name = f"{figure.kind.replace('_', '-')}-{number}"
+        named[name] = figure
+    return named

@@ -1,0 +1,1 @@
+"""The project's own results page, built from the stored datasets."""

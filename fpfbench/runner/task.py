@@ -1,0 +1,144 @@
+"""A task, and what a worker does with it. Workers import this, so it stays light."""
+
+import errno
+import pickle
+import traceback
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fpfbench.planning.batch import Progress
+from fpfbench.planning.outputs import BatchResult, Status
+from fpfbench.planning.sweeps import Coordinates
+from fpfbench.runner.errors import RunError
+from fpfbench.store.chunks import ChunkWriter, Place
+from fpfbench.store.claim import holds
+from fpfbench.store.failures import Failure
+from fpfbench.store.files import files_at
+from fpfbench.trials.run_batch import run_batch
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+class PlacedCell(NamedTuple):
+    pickled: bytes
+    place: Place
+    label: str
+    at: Coordinates
+    work: int
+    """Particle-steps in one trial."""
+
+
+class Part(NamedTuple):
+    """The makings of one batch."""
+
+    trials: list[int]
+    cells: list[PlacedCell]
+
+    @property
+    def work(self) -> int:
+        return len(self.trials) * sum(cell.work for cell in self.cells)
+
+
+class Task(NamedTuple):
+    """Some trials of one problem. It alone writes to the chunks that hold them."""
+
+    problem: bytes
+    """A pickled batch with no cells and no trials."""
+    shared: Place
+    parts: list[Part]
+
+    @property
+    def work(self) -> int:
+        return sum(part.work for part in self.parts)
+
+    def pieces(self) -> list["Task"]:
+        """A task for each cell of each batch. They share chunks, so they must take turns."""
+        return [
+            self._replace(parts=[Part(trials, [cell])])
+            for trials, cells in self.parts
+            for cell in cells
+        ]
+
+
+class Destination:
+    """A store, for as long as one run holds its claim."""
+
+    def __init__(self, location: str, run: str) -> None:
+        self.files, self.run = files_at(location), run
+        self._writer = ChunkWriter(self.files)
+
+    def require_claim(self) -> None:
+        """Stops a task that has outlived its driver before it can meet the next run's tasks."""
+        if not holds(self.files, self.run):
+            raise RunError(f"{self.files.location} was removed, or taken over by another run")
+
+    def write(self, place: Place, trials: list[int], values: dict[str, Any]) -> None:
+        try:
+            self._writer.write(place, trials, values)
+        except OSError as error:
+            if error.errno not in _NO_ROOM:
+                raise
+            raise RunError(
+                f"no room to write {self.files.location}: {error.strerror}. Finished batches are "
+                "kept; free some space and run the same command again"
+            ) from None
+
+    def fail(self, cell: PlacedCell, trials: list[int], error: str) -> Failure:
+        self.write(cell.place, trials, {"status": np.full(len(trials), Status.ERROR, np.uint8)})
+        return Failure(*cell.place, cell.label, cell.at, trials[0], trials[-1], error)
+
+
+def perform(task: Task, destination: Destination, progress: Progress) -> list[Failure]:
+    failures, finished, total = [], 0, task.work
+    for part in task.parts:
+        report = _scaled(progress, finished / total, part.work / total)
+        failures += _perform_part(task, part, destination, report)
+        finished += part.work
+    return failures
+
+
+def _scaled(progress: Progress, start: float, length: float) -> Progress:
+    return lambda share: progress(start + share * length)
+
+
+def _perform_part(
+    task: Task, part: Part, destination: Destination, progress: Progress
+) -> list[Failure]:
+    errors: dict[Place, str] = {}
+
+    def attempt(cells: list[PlacedCell], action: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return action(*arguments)
+        except RunError:
+            raise
+        except (Exception, SystemExit):
+            errors.update(dict.fromkeys((cell.place for cell in cells), traceback.format_exc()))
+
+    def compute() -> BatchResult:
+        chosen = [loaded[cell.place] for cell in cells]
+        result = run_batch(replace(_load(task.problem), cells=chosen, trials=part.trials), progress)
+        destination.require_claim()
+        destination.write(task.shared, part.trials, result.shared)
+        return result
+
+    loaded = {cell.place: attempt([cell], _load, cell.pickled) for cell in part.cells}
+    cells = [cell for cell in part.cells if cell.place not in errors]
+    if cells and (result := attempt(cells, compute)):
+        for cell, (status, values, error) in zip(cells, result.cells, strict=True):
+            if error:
+                errors[cell.place] = error
+            else:
+                # The status goes last: it vouches for everything before it.
+                last = values | {"status": status}
+                attempt([cell], destination.write, cell.place, part.trials, last)
+    if errors:
+        destination.require_claim()
+    failed = [cell for cell in part.cells if cell.place in errors]
+    return [destination.fail(cell, part.trials, errors[cell.place]) for cell in failed]
+
+
+_load = lru_cache(maxsize=256)(pickle.loads)

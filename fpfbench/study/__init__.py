@@ -1,1 +1,0 @@
-"""Suites, their expansion into a plan, and the running of one batch. Knows no Dask and no Zarr."""

@@ -1,0 +1,192 @@
+"""The truth, observations and reference of a batch, computed once and handed out in blocks."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fpfbench.core.arrays import Array
+from fpfbench.core.streams import Purpose, trial_generators
+from fpfbench.densities import Tabulated
+from fpfbench.filters import Estimate, Filter, Observation, Setting
+from fpfbench.filters.draws import Draws, ProcessNoise
+from fpfbench.filters.loop import FilterRun, Track
+from fpfbench.models import Clock, Model
+from fpfbench.models.truth import TruthSimulator
+from fpfbench.planning.batch import Batch
+from fpfbench.planning.methods import particles_of
+from fpfbench.planning.problems import FilterProblem
+
+REFERENCE_FAMILY = 1
+_BLOCK_STEPS = 64
+_BLOCK_NUMBERS = 1 << 21
+
+
+def block_cycles(clock: Clock, numbers_a_step: int) -> int:
+    """Enough cycles to spread a block's fixed cost, and few enough to keep its noise small."""
+    steps = min(_BLOCK_STEPS, _BLOCK_NUMBERS // max(numbers_a_step, 1))
+    return max(steps // clock.steps_per_cycle, 1)
+
+
+def cycle_blocks(clock: Clock, length: int) -> Iterator[range]:
+    for first in range(0, clock.cycles, length):
+        yield range(first, min(first + length, clock.cycles))
+
+
+def observations_of(model: Model, clock: Clock, cycles: range, raw: Array) -> list[Observation]:
+    """Whitened observations from increments `(cycle, trial, 1, m)` in the model's units."""
+    return [
+        Observation(model, cycle, clock.observation_time(cycle), increment, clock.exposure)
+        for cycle, increment in zip(cycles, model.whiten(raw), strict=True)
+    ]
+
+
+def process_noise(
+    model: Model, particles: int, seed: int, trials: Sequence[int], family: int = 0
+) -> ProcessNoise:
+    generators = trial_generators(seed, trials, Purpose.PROCESS_NOISE, family)
+    return ProcessNoise(generators, (particles, model.noise_dim))
+
+
+def step_range(clock: Clock, cycles: range) -> range:
+    return range(cycles.start * clock.steps_per_cycle, cycles.stop * clock.steps_per_cycle)
+
+
+def density_cycles(batch: Batch, clock: Clock) -> Callable[[int], bool] | None:
+    """Whether a score or the record reads a cycle's density; None if a method reads them all."""
+    if any(isinstance(cell.solver, Filter) and cell.solver.needs_reference for cell in batch.cells):
+        return None
+    recorded = batch.record.metrics or (batch.record.particles and batch.recorded_trials > 0)
+    return lambda cycle: (
+        cycle in clock.scored_cycles or (recorded and (cycle + 1) % batch.stride == 0)
+    )
+
+
+class SoloRun:
+    """A filter that shares its process noise with no other."""
+
+    def __init__(
+        self,
+        method: Filter,
+        model: Model,
+        clock: Clock,
+        seed: int,
+        trials: Sequence[int],
+        record: list[Observation] | None,
+        family: int = 0,
+    ) -> None:
+        particles = particles_of(method)
+        self._clock = clock
+        self._noise = process_noise(model, particles, seed, trials if particles else (), family)
+        self._numbers = len(trials) * particles * model.noise_dim
+        self._length = block_cycles(clock, self._numbers)
+        self._scratch = np.empty(self._numbers * self._length * clock.steps_per_cycle)
+        draws = Draws(seed, trials, self._noise, family)
+        self._run = FilterRun(method, Setting(model, clock, draws, record))
+
+    @property
+    def estimate(self) -> Estimate:
+        return self._run.estimate
+
+    def advance(
+        self,
+        observations: Sequence[Observation],
+        densities: list[Any] | None = None,
+        wanted: Callable[[int], bool] | None = None,
+    ) -> Track:
+        """Step through `observations`, appending each estimate's density to `densities`.
+
+        A cycle that is not `wanted` appends None.
+        """
+
+        def tabulate(cycle: int, estimate: Estimate) -> None:
+            assert densities is not None
+            densities.append(estimate.tabulated() if wanted is None or wanted(cycle) else None)
+
+        inspect = None if densities is None else tabulate
+        tracks = []
+        for first in range(0, len(observations), self._length):
+            some = observations[first : first + self._length]
+            steps = step_range(self._clock, range(some[0].cycle, some[-1].cycle + 1))
+            self._noise.draw(steps, self._scratch)
+            tracks.append(self._run.advance(some, inspect))
+        means, variances, sizes = zip(*tracks, strict=True)
+        ess = None if sizes[0] is None else np.concatenate(sizes, axis=1)
+        return Track(np.concatenate(means, axis=1), np.concatenate(variances, axis=1), ess)
+
+
+class Block(NamedTuple):
+    cycles: range
+    observations: list[Observation]
+    truth: Array
+    """At the end of each cycle: `(trial, cycle, d)`."""
+    reference: Track | None
+    densities: list[Any] | None
+    """The reference's `Tabulated` at the end of each cycle, or None where nothing reads it."""
+
+
+class Feed:
+    """Only a smoother makes it hold a whole run at once.
+
+    Given `wanted`, it tabulates the reference at those cycles alone, and shows it to no method.
+    """
+
+    def __init__(
+        self,
+        problem: FilterProblem,
+        seed: int,
+        trials: Sequence[int],
+        with_densities: bool,
+        wanted: Callable[[int], bool] | None = None,
+    ) -> None:
+        self._wanted = wanted
+        self._problem, self._seed, self._trials = problem, seed, trials
+        self._truth = self._simulator()
+        self.initial_truth = self._truth.state[:, 0]
+        self.initial_reference: Estimate | None = None
+        self.initial_density: Tabulated | None = None
+        self._reference = None
+        if (reference := problem.reference) is not None:
+            faultless = not problem.faults.reference_sees_them
+            record = self.whole_record(faultless) if reference.looks_ahead else None
+            self._reference = SoloRun(
+                reference, problem.model, problem.clock, seed, trials, record, REFERENCE_FAMILY
+            )
+            self.initial_reference = self._reference.estimate
+            if with_densities:
+                self.initial_density = self.initial_reference.tabulated()
+        self._density = self.initial_density
+
+    def whole_record(self, faultless: bool = False) -> list[Observation]:
+        cycles = range(self._problem.clock.cycles)
+        truth = self._simulator().advance(cycles)
+        return self._observed(cycles, truth.faultless_increments if faultless else truth.increments)
+
+    def advance(self, cycles: range) -> Block:
+        truth = self._truth.advance(cycles)
+        seen = observations = self._observed(cycles, truth.increments)
+        if self._reference is None:
+            return Block(cycles, observations, truth.states, None, None)
+        if not self._problem.faults.reference_sees_them:
+            seen = self._observed(cycles, truth.faultless_increments)
+        densities: list[Tabulated] | None = None if self._density is None else []
+        reference = self._reference.advance(seen, densities, self._wanted)
+        if densities and self._wanted is None:
+            before = zip(observations, [self._density, *densities], strict=False)
+            observations = [one._replace(reference=density) for one, density in before]
+            self._density = densities[-1]
+        return Block(cycles, observations, truth.states, reference, densities)
+
+    def _observed(self, cycles: range, raw: Array) -> list[Observation]:
+        return observations_of(self._problem.model, self._problem.clock, cycles, raw)
+
+    def _simulator(self) -> TruthSimulator:
+        problem = self._problem
+        return TruthSimulator(
+            problem.truth_model,
+            problem.clock,
+            self._seed,
+            self._trials,
+            problem.initial_state,
+            problem.faults,
+        )
