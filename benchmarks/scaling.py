@@ -36,23 +36,23 @@ def _worker_tools():
     """Local functions reach the workers by value."""
 
     def time_batches():
-        from fpfbench.runner import task as work
+        from fpfbench.runner import task
 
-        run_batch, work.seconds = work.run_batch, []
+        run_batch, task.seconds = task.run_batch, []
 
         def timed(*arguments):
             started = time.thread_time()
             result = run_batch(*arguments)
-            work.seconds.append(time.thread_time() - started)
+            task.seconds.append(time.thread_time() - started)
             return result
 
-        work.run_batch = timed
+        task.run_batch = timed
 
     def usage():
-        from fpfbench.runner import task as work
+        from fpfbench.runner import task
 
         peak = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
-        return time.process_time(), int(peak) * 1024 / 1e6, getattr(work, "seconds", [])
+        return time.process_time(), int(peak) * 1024 / 1e6, getattr(task, "seconds", [])
 
     return time_batches, usage
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from fpfbench.planning.load_plan import load_plan
-from fpfbench.store.chunks import ChunkWriter
+from fpfbench.store.chunk_writer import ChunkWriter
 from fpfbench.store.files import files_at
 from fpfbench.store.reading import open_store
-from fpfbench.store.writing import inspect_store
+from fpfbench.store.target import inspect_store
 
 _BATCH = 50
 

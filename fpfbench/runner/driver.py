@@ -1,4 +1,4 @@
-"""One run of a plan: claim the store, make room, and have a cluster compute what is missing."""
+"""One run of a plan: lock the store, make room, and have a cluster compute what is missing."""
 
 import re
 from collections.abc import Iterator
@@ -19,11 +19,11 @@ from fpfbench.runner.progress import Display
 from fpfbench.runner.splitting import Backlog, Pickles
 from fpfbench.runner.task import Destination
 from fpfbench.runner.worker_side import terms_for
-from fpfbench.store.claim import claimed
-from fpfbench.store.documents import record_run
 from fpfbench.store.files import Files, files_at
+from fpfbench.store.lock import locked
 from fpfbench.store.provenance import provenance
-from fpfbench.store.writing import Target, inspect_store, refuse_full_disk
+from fpfbench.store.target import Target, inspect_store, refuse_full_disk
+from fpfbench.store.zarr_metadata import record_run
 
 _WORKER_BYTES = 200e6
 
@@ -59,8 +59,8 @@ def run_plan(plan: Plan, location: str, venue: Venue, display: Display) -> Outco
     with ExitStack() as stack:
         if target.missing_trials or not target.is_ready:
             with _reaching(files):
-                run = stack.enter_context(claimed(files, display.say))
-                # Another run may have written between the survey and the claim.
+                run = stack.enter_context(locked(files, display.say))
+                # Another run may have written between the survey and the lock.
                 target = inspect_store(files, plan, size.batch)
                 target.prepare()
         if not target.missing_trials:

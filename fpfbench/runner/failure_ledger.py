@@ -6,7 +6,7 @@ from contextlib import suppress
 from fpfbench.runner.progress import Display
 from fpfbench.runner.task import Destination, Task
 from fpfbench.store.failures import FAILURES, Failure, parse_failures, write_failures
-from fpfbench.store.writing import Target
+from fpfbench.store.target import Target
 
 _SAVE_SECONDS = 5.0
 _MOST_ANNOUNCED = 5

@@ -12,7 +12,7 @@ from fpfbench.planning.batch import even_slices
 from fpfbench.planning.plan import Plan
 from fpfbench.planning.sizing import particle_steps
 from fpfbench.runner.task import Part, PlacedCell, Task
-from fpfbench.store.writing import Target, is_missing
+from fpfbench.store.target import Target, is_missing
 
 
 class Pickles:

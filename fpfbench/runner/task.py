@@ -14,10 +14,10 @@ from fpfbench.planning.batch import Progress
 from fpfbench.planning.outputs import BatchResult, Status
 from fpfbench.planning.sweeps import Coordinates
 from fpfbench.runner.errors import RunError
-from fpfbench.store.chunks import ChunkWriter, Place
-from fpfbench.store.claim import holds
+from fpfbench.store.chunk_writer import ChunkWriter, Place
 from fpfbench.store.failures import Failure
 from fpfbench.store.files import files_at
+from fpfbench.store.lock import holds
 from fpfbench.trials.run_batch import run_batch
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -65,7 +65,7 @@ class Task(NamedTuple):
 
 
 class Destination:
-    """A store, for as long as one run holds its claim."""
+    """A store, for as long as one run holds its lock."""
 
     def __init__(self, location: str, run: str) -> None:
         self.files, self.run = files_at(location), run

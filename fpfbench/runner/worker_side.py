@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 from fpfbench._version import __version__
 from fpfbench.runner.errors import RunError
 from fpfbench.runner.task import Destination, perform
-from fpfbench.store.claim import holds
 from fpfbench.store.files import BOOKKEEPING
+from fpfbench.store.lock import holds
 from fpfbench.store.provenance import environment
 
 _REPORT_SECONDS = 1.0

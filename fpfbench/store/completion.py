@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpfbench.store.claim import holder
 from fpfbench.store.failures import FAILURES, Failure, parse_failures
 from fpfbench.store.files import files_at
+from fpfbench.store.lock import holder
 from fpfbench.store.reading import open_store
 
 

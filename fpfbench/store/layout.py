@@ -42,6 +42,10 @@ class GroupLayout:
         return self.attrs["sweep_values"]
 
 
+Groups = dict[str, GroupLayout]
+"""By path."""
+
+
 def plan_layout(plan: Plan, chunk_trials: int) -> list[GroupLayout]:
     """The root, then a group for each method. No chunk spans two cells or two batches."""
     root = _group(plan, "", {}, plan.axes, plan.shared_outputs(), 0, chunk_trials)

@@ -12,7 +12,7 @@ from fpfbench.planning.load_plan import load_plan
 from fpfbench.runner import progress
 from fpfbench.runner.splitting import Backlog, Pickles, _dumps
 from fpfbench.store.files import files_at
-from fpfbench.store.writing import inspect_store, is_missing
+from fpfbench.store.target import inspect_store, is_missing
 from tests.runner.helpers import python
 from tests.store.helpers import backlog, swept_suite
 

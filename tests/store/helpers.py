@@ -9,9 +9,9 @@ from fpfbench.planning.load_plan import load_plan
 from fpfbench.planning.sizing import measure
 from fpfbench.runner.splitting import Backlog, Pickles
 from fpfbench.runner.task import Destination, perform
-from fpfbench.store.claim import claimed
 from fpfbench.store.files import files_at
-from fpfbench.store.writing import inspect_store
+from fpfbench.store.lock import locked
+from fpfbench.store.target import inspect_store
 from tests.helpers import small_suite
 
 FPF = {"kind": "fpf", "gain": {"kind": "constant"}}
@@ -40,7 +40,7 @@ def backlog(suite, out, **overrides):
 def fill(suite, out, limit=None, **overrides):
     """Perform the first `limit` tasks, and return how many trials they held over all cells."""
     tasks = backlog(suite, out, **overrides)[:limit]
-    with claimed(files_at(out)) as run:
+    with locked(files_at(out)) as run:
         destination = Destination(str(out), run)
         for task in tasks:
             assert not perform(task, destination, lambda share: None)

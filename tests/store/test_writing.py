@@ -14,7 +14,7 @@ from fpfbench import InputError, RunError, open_store
 from fpfbench.planning.load_plan import load_plan
 from fpfbench.planning.sizing import measure
 from fpfbench.runner.driver import survey
-from fpfbench.store.chunks import ChunkWriter, Place
+from fpfbench.store.chunk_writer import ChunkWriter, Place
 from fpfbench.store.export import write_export
 from fpfbench.store.files import Folder
 from tests.helpers import run_in_process

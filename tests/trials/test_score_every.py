@@ -4,7 +4,7 @@ import pytest
 from fpfbench.core.errors import InputError
 from fpfbench.metrics import METRICS
 from fpfbench.planning.load_plan import load_plan
-from fpfbench.store.differences import defaults_in, differences
+from fpfbench.store.parameter_differences import defaults_in, differences
 from fpfbench.trials import filter_batch
 from fpfbench.trials.feed import Feed, density_cycles
 from tests.helpers import assert_same_results, run_in_process, small_suite

@@ -1,4 +1,4 @@
-"""What a request would change about results that a store already holds."""
+"""How two tables of parameters differ, in words: the store's, and a request's."""
 
 import json
 from collections.abc import Iterator

@@ -14,14 +14,15 @@ from fpfbench.planning.outputs import Status
 from fpfbench.planning.plan import Plan
 from fpfbench.planning.sizing import Size
 from fpfbench.planning.sweeps import Coordinates, Label
-from fpfbench.store.changes import union_of
-from fpfbench.store.chunks import Place
-from fpfbench.store.differences import defaults_in
-from fpfbench.store.documents import is_unsettled, open_root, read_layout, write_layout
+from fpfbench.store.chunk_writer import Place
+from fpfbench.store.comparison import compare
 from fpfbench.store.files import Files, Folder
-from fpfbench.store.growth import Groups, positions
-from fpfbench.store.layout import plan_layout
+from fpfbench.store.growth import grown
+from fpfbench.store.layout import Groups, plan_layout
+from fpfbench.store.parameter_differences import defaults_in
 from fpfbench.store.provenance import provenance
+from fpfbench.store.sweep_positions import positions
+from fpfbench.store.zarr_metadata import is_unsettled, open_root, read_layout, write_layout
 
 _BLOCK_BYTES = 4096
 
@@ -78,7 +79,10 @@ class Target:
 
     @cached_property
     def _positions(self) -> dict[str, dict[str, dict[Label, int]]]:
-        return {path: positions(group, self.union[path]) for path, group in self.wanted.items()}
+        return {
+            path: positions(group, self.union[path].sweep_values)
+            for path, group in self.wanted.items()
+        }
 
 
 def is_missing(status: Array) -> Array:
@@ -97,8 +101,9 @@ def inspect_store(files: Files, plan: Plan, chunk_trials: int) -> Target:
     if root is not None:
         held = {path: _read_status(root, path, files) for path in stored if path}
         used = {path for path, status in held.items() if not is_missing(status).all()}
-        used |= {""} if used else set()
-        union = union_of(stored, wanted, used, defaults_in(plan), files.location)
+        comparison = compare(stored, wanted, used, defaults_in(plan))
+        comparison.raise_if_refused(files.location)
+        union = grown(comparison)
     statuses = {}
     for path, group in union.items():
         for array in (array for array in group.arrays if array.name == "status"):

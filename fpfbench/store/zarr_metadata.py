@@ -15,7 +15,7 @@ from zarr.storage import MemoryStore
 
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.store.chunks import ZSTD_LEVEL
+from fpfbench.store.chunk_writer import ZSTD_LEVEL
 from fpfbench.store.files import BOOKKEEPING, Files
 from fpfbench.store.layout import FORMAT_VERSION, ArrayLayout, GroupLayout
 

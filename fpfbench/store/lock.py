@@ -1,6 +1,6 @@
-"""The claim that keeps a second driver off a store.
+"""The lock that keeps a second driver off a store.
 
-It is a file, because object stores and some cluster file systems have no locks. Its holder
+It is a file, because object stores and some cluster file systems cannot lock. Its holder
 rewrites it every few seconds, and tasks write only while it still names their run.
 """
 
@@ -20,27 +20,27 @@ import psutil
 from fpfbench.core.errors import InputError
 from fpfbench.store.files import BOOKKEEPING, Files
 
-CLAIM = f"{BOOKKEEPING}/claim.json"
+LOCK = f"{BOOKKEEPING}/claim.json"
 BEAT_SECONDS = 3.0
 LEASE_SECONDS = 20.0
 
 
 @contextmanager
-def claimed(files: Files, say: Callable[[str], None] = lambda message: None) -> Iterator[str]:
+def locked(files: Files, say: Callable[[str], None] = lambda message: None) -> Iterator[str]:
     """Hold the store, and yield the identifier of this run."""
     run = uuid.uuid4().hex
-    claim = {"run": run, "host": socket.gethostname(), "pid": os.getpid()}
-    claim["started"] = _start_of(psutil.Process())
-    if (text := files.read(CLAIM)) is not None:
+    lock = {"run": run, "host": socket.gethostname(), "pid": os.getpid()}
+    lock["started"] = _start_of(psutil.Process())
+    if (text := files.read(LOCK)) is not None:
         if _is_live(files, text, say):
             raise _in_use(files)
-        files.remove(CLAIM)
+        files.remove(LOCK)
     try:
-        files.create(CLAIM, json.dumps(claim).encode())
+        files.create(LOCK, json.dumps(lock).encode())
     except FileExistsError:
         raise _in_use(files) from None
     released = threading.Event()
-    beating = threading.Thread(target=_beat, args=(files, claim, released), daemon=True)
+    beating = threading.Thread(target=_beat, args=(files, lock, released), daemon=True)
     beating.start()
     try:
         yield run
@@ -49,19 +49,19 @@ def claimed(files: Files, say: Callable[[str], None] = lambda message: None) -> 
         beating.join()
         with suppress(OSError):
             if holds(files, run):
-                files.remove(CLAIM)
+                files.remove(LOCK)
 
 
 def holds(files: Files, run: str) -> bool:
-    return _parsed(files.read(CLAIM)).get("run") == run
+    return _parsed(files.read(LOCK)).get("run") == run
 
 
 def holder(files: Files) -> str | None:
-    """Who has claimed the store, unless that process is known to have ended."""
-    claim = _parsed(files.read(CLAIM))
-    if not claim or (_is_local(claim) and not _is_running(claim)):
+    """Who has locked the store, unless that process is known to have ended."""
+    lock = _parsed(files.read(LOCK))
+    if not lock or (_is_local(lock) and not _is_running(lock)):
         return None
-    return f"process {claim['pid']} on {claim['host']}"
+    return f"process {lock['pid']} on {lock['host']}"
 
 
 def _in_use(files: Files) -> InputError:
@@ -72,30 +72,30 @@ def _in_use(files: Files) -> InputError:
 
 
 def _is_live(files: Files, text: bytes, say: Callable[[str], None]) -> bool:
-    claim = _parsed(text)
-    if claim and _is_local(claim):
-        return _is_running(claim)
-    # Clocks differ between machines, so watch for a beat. An empty claim is being written, or
+    lock = _parsed(text)
+    if lock and _is_local(lock):
+        return _is_running(lock)
+    # Clocks differ between machines, so watch for a beat. An empty lock is being written, or
     # its writer died at once.
-    patience = LEASE_SECONDS if claim else 1.0
-    if claim:
+    patience = LEASE_SECONDS if lock else 1.0
+    if lock:
         say(f"The store is claimed by {holder(files)}; watching {patience:g} s for a sign of life.")
     deadline = time.monotonic() + patience
     while time.monotonic() < deadline:
         time.sleep(0.25)
-        if (now := files.read(CLAIM)) != text:
+        if (now := files.read(LOCK)) != text:
             return now is not None
     return False
 
 
-def _beat(files: Files, claim: dict[str, Any], released: threading.Event) -> None:
+def _beat(files: Files, lock: dict[str, Any], released: threading.Event) -> None:
     for beat in count():
         if released.wait(BEAT_SECONDS):
             return
         # A missed beat is harmless, and a lasting fault shows in the tasks.
         with suppress(Exception):
-            if holds(files, claim["run"]):
-                files.write(CLAIM, json.dumps(claim | {"beat": beat}).encode())
+            if holds(files, lock["run"]):
+                files.write(LOCK, json.dumps(lock | {"beat": beat}).encode())
 
 
 def _parsed(text: bytes | None) -> dict[str, Any]:
@@ -105,14 +105,14 @@ def _parsed(text: bytes | None) -> dict[str, Any]:
         return {}
 
 
-def _is_local(claim: dict[str, Any]) -> bool:
-    return claim["host"] == socket.gethostname()
+def _is_local(lock: dict[str, Any]) -> bool:
+    return lock["host"] == socket.gethostname()
 
 
-def _is_running(claim: dict[str, Any]) -> bool:
+def _is_running(lock: dict[str, Any]) -> bool:
     try:
-        process = psutil.Process(claim["pid"])
-        same = abs(_start_of(process) - claim["started"]) < 2
+        process = psutil.Process(lock["pid"])
+        same = abs(_start_of(process) - lock["started"]) < 2
         return same and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False

@@ -1,7 +1,8 @@
 """Writing results as Zarr chunks.
 
 A task writes hundreds of small chunks, and zarr's array machinery costs milliseconds for each.
-So they are encoded here, in the one way that `documents` declares: little-endian, then Zstandard.
+So they are encoded here, in the one way that `zarr_metadata` declares: little-endian,
+then Zstandard.
 """
 
 import json

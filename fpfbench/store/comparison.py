@@ -1,0 +1,163 @@
+"""Comparing a store with a request: what is kept, what is added, and what is refused.
+
+Asking a store of 8 particles for 8 and 16 keeps one cell and adds another. Asking for another
+seed is refused, since the old trials and the new would not be one study. `compare` only decides;
+`growth` turns its answer into the store's next layout.
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fpfbench.core.arrays import Array
+from fpfbench.core.errors import InputError
+from fpfbench.planning.keys import Table
+from fpfbench.store.layout import GroupLayout, Groups
+from fpfbench.store.parameter_differences import Defaults, differences
+from fpfbench.store.sweep_positions import Definitions, Sweeps, definitions, joined_sweeps
+
+_MOST_SHOWN = 12
+
+
+class Refusal(NamedTuple):
+    group: str
+    """The path of the method at fault; empty if it is something that all methods share."""
+    reason: str
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What becomes of one group: a method's, or the root, which holds the problems."""
+
+    has_results: bool
+    sweeps: Sweeps
+    """The store's values, then the request's new ones."""
+    kept: Definitions
+    """Stored definitions that stand. Without results, they give way to the request's."""
+    added: Definitions
+    refusals: tuple[Refusal, ...]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    stored: Groups
+    wanted: Groups
+    decisions: dict[str, Decision]
+    """By path, the root first. Empty if the arrays differ so that cells cannot be matched."""
+    refusals: tuple[Refusal, ...]
+    """The whole study's, and every group's."""
+
+    def raise_if_refused(self, location: str) -> None:
+        found = dict.fromkeys(refusal.reason for refusal in self.refusals)
+        # The truth follows the model unless it is told otherwise.
+        if lines := [line for line in found if line.partition("truth.")[2] not in found]:
+            if len(lines) > _MOST_SHOWN:
+                lines[_MOST_SHOWN:] = [f"and {len(lines) - _MOST_SHOWN} more"]
+            raise InputError(
+                f"{location} holds a different study; undo the change, or use --out for a new store"
+                + "".join(f"\n  {line}" for line in lines)
+            )
+
+
+def compare(
+    stored: Groups, wanted: Groups, with_results: Collection[str], defaults: Defaults
+) -> Comparison:
+    """`with_results` holds the paths of the methods that have finished any trial."""
+    if refusals := tuple(_changed_arrays(stored, wanted, defaults)):
+        return Comparison(stored, wanted, {}, refusals)
+    root = _decide(stored[""], wanted[""], {}, bool(with_results), defaults)
+    decisions = {"": root} | {
+        path: _decide(
+            stored.get(path), wanted.get(path), root.sweeps, path in with_results, defaults
+        )
+        for path in stored | wanted
+        if path
+    }
+    settings = _changed_settings(stored, wanted, defaults) if with_results else ()
+    refusals = (
+        *(Refusal("", reason) for reason in settings),
+        *(refusal for path in wanted for refusal in decisions[path].refusals),
+    )
+    return Comparison(stored, wanted, decisions, refusals or tuple(_changed_times(stored, wanted)))
+
+
+def _decide(
+    stored: GroupLayout | None,
+    wanted: GroupLayout | None,
+    shared: Sweeps,
+    has_results: bool,
+    defaults: Defaults,
+) -> Decision:
+    present = [group for group in (stored, wanted) if group]
+    sweeps = joined_sweeps(present[0], present[-1], shared)
+    asked = definitions(wanted, sweeps) if wanted else {}
+    kept = definitions(stored, sweeps) if stored and (has_results or not wanted) else {}
+    added = {at: now for at, now in asked.items() if at not in kept}
+    refusals = tuple(
+        refusal
+        for at, now in asked.items()
+        if at in kept
+        for refusal in _changed_cell(present[-1], kept[at], now, defaults)
+    )
+    return Decision(has_results, sweeps, kept, added, refusals)
+
+
+def _changed_cell(
+    group: GroupLayout, before: Table, now: Table, defaults: Defaults
+) -> Iterator[Refusal]:
+    # A reference that no metric needs comes and goes with the methods that use it.
+    if not group.path and None in (before.get("reference"), now.get("reference")):
+        before, now = before | {"reference": None}, now | {"reference": None}
+    key = f"methods.{group.attrs['label']}" if group.path else ""
+    return (Refusal(group.path, reason) for reason in differences(key, before, now, defaults))
+
+
+def _changed_arrays(stored: Groups, wanted: Groups, defaults: Defaults) -> Iterator[Refusal]:
+    for reason in _changed_outputs(stored, wanted, defaults):
+        yield Refusal("", reason)
+    # Some file systems ignore case.
+    folded = {path.casefold(): group for path, group in stored.items()}
+    for path, group in wanted.items():
+        if other := folded.get(path.casefold()):
+            yield from (Refusal(path, reason) for reason in _changed_names(other, group))
+
+
+def _changed_outputs(stored: Groups, wanted: Groups, defaults: Defaults) -> Iterator[str]:
+    before, now = (groups[""].attrs["suite"] for groups in (stored, wanted))
+    for key in ("study", "record"):
+        yield from differences(key, before[key], now[key], defaults)
+    yield from differences("metrics", sorted(_metrics(stored)), sorted(_metrics(wanted)), {})
+
+
+def _changed_names(stored: GroupLayout, wanted: GroupLayout) -> Iterator[str]:
+    label = wanted.attrs.get("label")
+    yield from differences("a method's label", stored.attrs.get("label"), label, {})
+    keys = [sorted(one.attrs["sweep_keys"].values()) for one in (stored, wanted)]
+    if keys[0] == keys[1]:
+        keys = [sorted(one.attrs["sweep_keys"]) for one in (stored, wanted)]
+    yield from differences(f"swept keys of {label or 'the problem'}", keys[0], keys[1], {})
+
+
+def _changed_settings(stored: Groups, wanted: Groups, defaults: Defaults) -> Iterator[str]:
+    seeds = [groups[""].attrs["definitions"]["seed"] for groups in (stored, wanted)]
+    yield from differences("seed", seeds[0], seeds[1], {})
+    yield from differences("metrics", _metrics(stored), _metrics(wanted), defaults)
+
+
+def _changed_times(stored: Groups, wanted: Groups) -> Iterator[Refusal]:
+    before, now = _times(stored), _times(wanted)
+    shared = min(len(before), len(now))
+    if not np.array_equal(before[:shared], now[:shared]):
+        yield Refusal("", f"stored times: every {before[1]:g} in the store, every {now[1]:g} now")
+
+
+def _times(groups: Groups) -> Array:
+    axes = [group.coordinates["time"] for group in groups.values() if "time" in group.coordinates]
+    return max(axes, key=len, default=np.empty(0))
+
+
+def _metrics(groups: Groups) -> Table:
+    listed = groups[""].attrs["definitions"]["metrics"]
+    return {metric.get("name") or metric["kind"]: metric for metric in listed}
