@@ -15,7 +15,8 @@ from fpfbench.plugins.fingerprints import identify, is_ours
 def _number(value: Any) -> Any:
     if isinstance(value, bool | str):
         raise ValueError(f"expected a number, got {value!r}")
-    return value
+    # A float32 is taken as the decimal that it prints as, so that 0.1 stays ten times 0.01.
+    return float(str(value)) if isinstance(value, np.float32 | np.float16) else value
 
 
 def _numbers(value: Any) -> Any:

@@ -5,6 +5,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from fpfbench.core.errors import InputError
+
 
 class Purpose(IntEnum):
     """What a stream is for. The values seed stored results, so they never change."""
@@ -16,6 +18,18 @@ class Purpose(IntEnum):
     RESAMPLING = 4
     METHOD = 5
     FAULTS = 6
+    DROPOUTS = 7
+
+
+def checked_seed(seed: object) -> int:
+    """A whole number from 0, which a generator is asked to draw."""
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**63))
+    if seed is None:
+        return checked_seed(np.random.default_rng())
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"expected a whole number from 0, or a Generator, got {seed!r}", "seed")
+    return int(seed)
 
 
 def trial_generators(

@@ -3,58 +3,20 @@
 from abc import abstractmethod
 from typing import Annotated, Any, ClassVar, NamedTuple
 
-import numpy as np
 from pydantic import Field
 
 from fpfbench.components.parameters import Component, Count
 from fpfbench.components.registry import Registry
 from fpfbench.core.arrays import CACHE_NUMBERS, Array
-from fpfbench.densities import Tabulated
 from fpfbench.filters.compatibility import Needs, require_traits
 from fpfbench.filters.draws import Draws
 from fpfbench.filters.estimates import Estimate
+from fpfbench.filters.observation import Observation as Observation
 from fpfbench.models import Clock, Model
+from fpfbench.models.traits import Trait
 
 LATTICE_SLICE_NUMBERS = 6 * CACHE_NUMBERS
 """A lattice's many small operations cost less when more trials share each."""
-
-
-class Observation(NamedTuple):
-    """One cycle's observation of each trial, whitened: increment = h·exposure + √exposure·noise."""
-
-    model: Model
-    cycle: int
-    time: float
-    increment: Array
-    """`(trial, 1, m)`."""
-    exposure: float
-    """Δt for continuous observations, and 1 for discrete ones."""
-    reference: Tabulated | None = None
-    """The exact posterior before this observation, for a filter that `needs_reference`."""
-
-    def h(self, x: Array) -> Array:
-        """The whitened observation function at each trial's states `(trial, P, d)`."""
-        near = self.increment / self.exposure if self.model.angular_observations else self.increment
-        return self.model.observe_whitened(x, self.time, near)
-
-    def misfit(self, x: Array) -> Array:
-        """Minus the log-likelihood of each state, up to a constant: `(trial, P)`.
-
-        The residual is formed first. Expanding the square, as hΔZ − ½h²Δt, cancels
-        catastrophically once the state is large.
-        """
-        residual = self.h(x) - self.increment / self.exposure
-        if residual.shape[-1] == 1:
-            squares = np.square(residual, out=residual)[..., 0]
-        else:
-            squares = np.einsum("tpm,tpm->tp", residual, residual)
-        squares *= 0.5 * self.exposure
-        return squares
-
-    def select(self, rows: Array | slice) -> "Observation":
-        """The observation of some trials."""
-        reference = None if self.reference is None else self.reference.select(rows)
-        return self._replace(increment=self.increment[rows], reference=reference)
 
 
 class Setting(NamedTuple):
@@ -91,8 +53,12 @@ class Filter(Component):
         return False
 
     def needs(self) -> Needs:
-        """What a problem must offer: each `Trait`, with the parameter that asks for it or ""."""
-        return {}
+        """What a problem must offer: each `Trait`, with the parameter that asks for it or "".
+
+        A filter that reads the observation only through `misfit` takes any likelihood, and can
+        leave out the default.
+        """
+        return {Trait.GAUSSIAN_NOISE: ""}
 
     def check(self, model: Model, clock: Clock) -> None:
         """Raise `InputError` if this filter cannot run on such a problem.
@@ -115,6 +81,8 @@ class Filter(Component):
 
     def step(self, state: Any, setting: Setting, observation: Observation) -> Any:
         """The state at the end of the observation's cycle."""
+        if observation.absent:
+            return self.predict(state, setting, observation.cycle)
         if setting.clock.discrete:
             state = self.predict(state, setting, observation.cycle)
             return self.update(state, setting, observation)

@@ -7,7 +7,7 @@ from math import isfinite
 
 import numpy as np
 
-from fpfbench.core.arrays import Array, finite_trials, particle_mean, square_sum
+from fpfbench.core.arrays import Array, cross_sum, finite_trials, particle_mean, square_sum
 from fpfbench.core.binning import Lattice
 from fpfbench.core.spaces import LINE, Space
 from fpfbench.densities import Tabulated
@@ -31,6 +31,18 @@ class Estimate(ABC):
     """The effective sample size `(trial,)` before any resampling; None without weights."""
     limited_updates: Array | None = None
     """For each trial, the updates so far that a safeguard changed, or that fell short."""
+    log_likelihood: Array | None = None
+    """The log-density of each trial's observations so far; None if the method has none."""
+
+    def full_covariance(self) -> Array:
+        """`(trial, d, d)`, whose diagonal is `variance`."""
+        cloud = self.cloud()
+        weighted = cloud.deviations * (1 if cloud.weights is None else cloud.weights[..., None])
+        scatter = cross_sum(weighted, cloud.deviations)
+        # Scaling to `variance` takes over whichever divisor that has.
+        own = scatter.diagonal(axis1=1, axis2=2)
+        scale = np.sqrt(self.variance / np.where(own > 0, own, np.inf))
+        return scatter * scale[:, None] * scale[..., None]
 
     @abstractmethod
     def cloud(self) -> "Cloud":
@@ -123,6 +135,9 @@ class Gaussian(Estimate):
         self.space = space
         self.variance = np.empty_like(mean)
         self.variance[:] = covariance.diagonal(axis1=-2, axis2=-1)
+
+    def full_covariance(self) -> Array:
+        return np.broadcast_to(self.covariance, (*self.mean.shape, self.mean.shape[1]))
 
     @cached_property
     def _spread(self) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from time import thread_time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,8 @@ class Track(NamedTuple):
     mean: Array
     variance: Array
     ess: Array | None
+    log_likelihood: Array | None = None
+    """`(trial, cycle)`: of the observations so far."""
 
 
 class FilterRun:
@@ -40,23 +42,20 @@ class FilterRun:
     ) -> Track:
         """Step through `observations`, showing `inspect` each cycle's number and estimate."""
         method, setting, state = self._method, self._setting, self._state
-        means, variances, sizes = [], [], []
+        rows = []
         started = thread_time()
         for observation in observations:
             state = method.step(state, setting, observation)
             self.estimate = estimate = method.estimate(state, setting)
-            means.append(estimate.mean)
-            variances.append(estimate.variance)
-            sizes.append(estimate.ess)
+            rows.append((estimate.mean, estimate.variance, estimate.ess, estimate.log_likelihood))
             if inspect is not None:
                 self.cpu_time += thread_time() - started
                 inspect(observation.cycle, estimate)
                 started = thread_time()
         self.cpu_time += thread_time() - started
         self._state = state
-        ess = None if sizes[0] is None else _by_trial(sizes)
-        return Track(_by_trial(means), _by_trial(variances), ess)
+        return Track(*map(_by_trial, zip(*rows, strict=True)))
 
 
-def _by_trial(values: list) -> Array:
-    return np.ascontiguousarray(np.array(values).swapaxes(0, 1))
+def _by_trial(values: Sequence[Array | None]) -> Any:
+    return None if values[0] is None else np.ascontiguousarray(np.array(values).swapaxes(0, 1))

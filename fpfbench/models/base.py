@@ -17,6 +17,7 @@ from fpfbench.components.registry import Registry
 from fpfbench.core.arrays import Array, apply_each
 from fpfbench.core.errors import InputError
 from fpfbench.core.spaces import LINE, Space, wrap_angle
+from fpfbench.models.clock import Clock
 from fpfbench.models.matrices import LinearMap, as_covariance, as_noise, square_root
 from fpfbench.models.priors import GaussianPrior, MixturePrior, Prior
 from fpfbench.models.traits import Trait
@@ -28,8 +29,10 @@ class Model(Component):
     """A signal, its prior and its observation. Subclasses declare parameters as fields."""
 
     space: ClassVar[Space] = LINE
-    angular_observations: ClassVar[bool] = False
-    """Whether h and the observations are angles, equal modulo 2π."""
+    angular_observations: ClassVar[bool | tuple[bool, ...]] = False
+    """Whether h and the observations are angles, equal modulo 2π: all, or each component."""
+    gaussian_noise: ClassVar[bool] = True
+    """If false, `observation_log_density` and `sample_observation` define the observations."""
     affine_observation: ClassVar[bool] = False
     """Whether h(x, t) = Cx + c(t), which gives ensemble filters shorter routes."""
 
@@ -54,6 +57,21 @@ class Model(Component):
     def observe(self, x: Array, t: float) -> Array:
         """h(x, t): `(..., P, m)`."""
 
+    def observation_log_density(self, y: Array, x: Array, t: float, exposure: float) -> Array:
+        """log p(y | x) for `y` `(trial, 1, m)`: `(trial, P)`, or a term for each component,
+        `(trial, P, m)`, which lets components be missing separately."""
+        raise NotImplementedError(f"{self.kind} must define observation_log_density")
+
+    def sample_observation(
+        self, x: Array, t: float, exposure: float, rng: np.random.Generator
+    ) -> Array:
+        """One observation `(1, m)` of one state `(1, d)`."""
+        raise NotImplementedError(f"{self.kind} must define sample_observation")
+
+    def observation_factor(self, t: float) -> Array | None:
+        """L `(m, m)`, where Gaussian noise has a covariance LLᵀ that changes with time."""
+        return None
+
     def drift_jacobian(self, x: Array, t: float) -> Array:
         """∂a/∂x, broadcastable to `(..., P, d, d)`; by default from central differences."""
         return central_differences(lambda points: self.drift_at(points, t), x)
@@ -61,7 +79,7 @@ class Model(Component):
     def observation_jacobian(self, x: Array, t: float) -> Array:
         """∂h/∂x, broadcastable to `(..., P, m, d)`; by default from central differences."""
         return central_differences(
-            lambda points: self.observe(points, t), x, angular=self.angular_observations
+            lambda points: self.observe(points, t), x, angular=self.angular_components
         )
 
     def drift_step(self, x: Array, t: float, step: float) -> Array:
@@ -92,10 +110,26 @@ class Model(Component):
         `near` is a whitened observation `(..., 1, m)`.
         """
         h = self.observe(x, t)
-        if self.angular_observations:
+        if (angular := self.angular_components) is not None:
             angles = self.colour(near)
-            h = angles + wrap_angle(h - angles)
+            h = np.where(angular, angles + wrap_angle(h - angles), h)
         return self.whiten(h)
+
+    @cached_property
+    def angular_components(self) -> Array | None:
+        """Which components of the observation are angles; None if none is."""
+        flags = np.asarray(self.angular_observations, bool)
+        if flags.shape not in ((), (self.observation_dim,)):
+            raise InputError(
+                f"expected True or False, or one for each of {self.observation_dim} components",
+                "angular_observations",
+            )
+        return np.broadcast_to(flags, self.observation_dim) if flags.any() else None
+
+    @cached_property
+    def log_noise_scale(self) -> float:
+        """The log of the determinant of `colour`."""
+        return float(np.linalg.slogdet(self.colour.matrix)[1])
 
     @cached_property
     def state_dim(self) -> int:
@@ -142,15 +176,22 @@ class Model(Component):
         clusters = gaussian or isinstance(self.prior, MixturePrior)
         found = {
             Trait.SCALAR_STATE: self.state_dim == 1,
+            Trait.GAUSSIAN_NOISE: self.gaussian_noise,
             Trait.GAUSSIAN_PRIOR: gaussian,
             Trait.PRIOR_DENSITY: clusters or type(self.prior).density is not Prior.density,
         }
         return frozenset(trait for trait, holds in found.items() if holds)
 
+    def check_clock(self, clock: Clock) -> None:
+        """Raise `InputError` if the model cannot be stepped or observed at such times."""
+        self.check_exposure(clock.exposure)
+
     def check_exposure(self, exposure: float) -> None:
         """An angle's branch is chosen from one observation, whose noise must be well below π."""
-        noise = float(np.linalg.norm(self.colour.matrix, axis=1).max()) / sqrt(exposure)
-        if self.angular_observations and noise > _WIDEST_ANGLE_NOISE:
+        if self.angular_components is None:
+            return
+        spreads = np.linalg.norm(self.colour.matrix[self.angular_components], axis=1)
+        if (noise := float(spreads.max()) / sqrt(exposure)) > _WIDEST_ANGLE_NOISE:
             raise InputError(
                 f"one observed angle would have noise of {noise:.2g} radians, and past "
                 f"{_WIDEST_ANGLE_NOISE} it wraps around; use a longer step or less noise"
@@ -158,7 +199,7 @@ class Model(Component):
 
     def validate_together(self) -> None:
         # Building these is what checks the parameters' shapes and signs.
-        _ = self.state_dim, self.noise_dim, self.whiten
+        _ = self.state_dim, self.noise_dim, self.whiten, self.angular_components
 
 
 class ObservedDirectly(Model):
@@ -172,7 +213,7 @@ class ObservedDirectly(Model):
 
 
 def central_differences(
-    function: Callable[[Array], Array], x: Array, angular: bool = False
+    function: Callable[[Array], Array], x: Array, angular: Array | None = None
 ) -> Array:
     """The Jacobian `(..., m, d)` of a function from `(..., d)` to `(..., m)`."""
     columns = []
@@ -182,7 +223,9 @@ def central_differences(
         above, below = x + offset, x - offset
         change = function(above) - function(below)
         width = (above - below)[..., axis, None]
-        columns.append((wrap_angle(change) if angular else change) / width)
+        columns.append(
+            (change if angular is None else np.where(angular, wrap_angle(change), change)) / width
+        )
     return np.stack(columns, axis=-1)
 
 

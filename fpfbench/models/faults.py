@@ -1,11 +1,12 @@
-"""Observation faults: shifts and extra noise that no filter is told about."""
+"""Observation faults: shifts and extra noise that no filter is told about, and drop-outs."""
 
 from collections.abc import Sequence
 from math import sqrt
+from typing import Literal
 
 import numpy as np
 
-from fpfbench.components.parameters import NonNegative, Numbers, Parameters, Positive
+from fpfbench.components.parameters import NonNegative, Numbers, Parameters, Positive, Share
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
 from fpfbench.models.clock import Clock
@@ -23,6 +24,10 @@ class Faults(Parameters):
     """The standard deviation of a further shift, drawn once for each fault and trial."""
     noise: NonNegative = 0.0
     """The standard deviation of the additional noise, in the units of `observation_noise`."""
+    dropout: Share = 0.0
+    """The chance that an observation is missing, at any time. Filters know when one is."""
+    dropout_of: Literal["observations", "components"] = "observations"
+    """Whether observations go missing whole, or each component by itself."""
     reference_sees_them: bool = True
     """If false, the reference filters the observations as they would have been."""
 
@@ -31,6 +36,12 @@ class Faults(Parameters):
         for time, cycles in zip(self.times, self.cycles(clock), strict=True):
             if not cycles:
                 raise InputError(f"no observation falls in the fault at time {time:g}", "times")
+
+    def present(self, shape: tuple[int, ...], generators: Sequence[np.random.Generator]) -> Array:
+        """Which of some increments `(cycle, trial, 1, m)` do not drop out."""
+        own = (shape[0], 1, shape[3] if self.dropout_of == "components" else 1)
+        chances = np.stack([rng.random(own) for rng in generators], axis=1)
+        return np.broadcast_to(chances >= self.dropout, shape)
 
     def cycles(self, clock: Clock) -> list[range]:
         """For each fault, the cycles whose observation it spoils."""

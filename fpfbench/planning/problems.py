@@ -87,7 +87,7 @@ def filter_problem(
         model = MODELS.build(_required(tables["model"]))
     with under_key("time"):
         clock = Clock(**_table(_required(tables["time"])))
-        model.check_exposure(clock.exposure)
+        model.check_clock(clock)
     with under_key("faults"):
         faults = Faults(**_table(tables["faults"] or {}))
         faults.check(clock, model.observation_dim)

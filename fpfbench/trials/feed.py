@@ -11,8 +11,9 @@ from fpfbench.densities import Tabulated
 from fpfbench.filters import Estimate, Filter, Observation, Setting
 from fpfbench.filters.draws import Draws, ProcessNoise
 from fpfbench.filters.loop import FilterRun, Track
+from fpfbench.filters.observation import observations_of
 from fpfbench.models import Clock, Model
-from fpfbench.models.truth import TruthSimulator
+from fpfbench.models.truth import TruthBlock, TruthSimulator
 from fpfbench.planning.batch import Batch
 from fpfbench.planning.methods import particles_of
 from fpfbench.planning.problems import FilterProblem
@@ -31,14 +32,6 @@ def block_cycles(clock: Clock, numbers_a_step: int) -> int:
 def cycle_blocks(clock: Clock, length: int) -> Iterator[range]:
     for first in range(0, clock.cycles, length):
         yield range(first, min(first + length, clock.cycles))
-
-
-def observations_of(model: Model, clock: Clock, cycles: range, raw: Array) -> list[Observation]:
-    """Whitened observations from increments `(cycle, trial, 1, m)` in the model's units."""
-    return [
-        Observation(model, cycle, clock.observation_time(cycle), increment, clock.exposure)
-        for cycle, increment in zip(cycles, model.whiten(raw), strict=True)
-    ]
 
 
 def process_noise(
@@ -91,28 +84,20 @@ class SoloRun:
     def advance(
         self,
         observations: Sequence[Observation],
-        densities: list[Any] | None = None,
-        wanted: Callable[[int], bool] | None = None,
+        inspect: Callable[[int, Estimate], None] | None = None,
     ) -> Track:
-        """Step through `observations`, appending each estimate's density to `densities`.
-
-        A cycle that is not `wanted` appends None.
-        """
-
-        def tabulate(cycle: int, estimate: Estimate) -> None:
-            assert densities is not None
-            densities.append(estimate.tabulated() if wanted is None or wanted(cycle) else None)
-
-        inspect = None if densities is None else tabulate
+        """Step through `observations`, showing `inspect` each cycle's number and estimate."""
         tracks = []
         for first in range(0, len(observations), self._length):
             some = observations[first : first + self._length]
             steps = step_range(self._clock, range(some[0].cycle, some[-1].cycle + 1))
             self._noise.draw(steps, self._scratch)
             tracks.append(self._run.advance(some, inspect))
-        means, variances, sizes = zip(*tracks, strict=True)
-        ess = None if sizes[0] is None else np.concatenate(sizes, axis=1)
-        return Track(np.concatenate(means, axis=1), np.concatenate(variances, axis=1), ess)
+        return Track(*map(_joined, zip(*tracks, strict=True)))
+
+
+def _joined(parts: Sequence[Any]) -> Any:
+    return None if parts[0] is None else np.concatenate(parts, axis=1)
 
 
 class Block(NamedTuple):
@@ -160,25 +145,33 @@ class Feed:
     def whole_record(self, faultless: bool = False) -> list[Observation]:
         cycles = range(self._problem.clock.cycles)
         truth = self._simulator().advance(cycles)
-        return self._observed(cycles, truth.faultless_increments if faultless else truth.increments)
+        return self._observed(cycles, truth, faultless)
 
     def advance(self, cycles: range) -> Block:
         truth = self._truth.advance(cycles)
-        seen = observations = self._observed(cycles, truth.increments)
+        seen = observations = self._observed(cycles, truth, faultless=False)
         if self._reference is None:
             return Block(cycles, observations, truth.states, None, None)
         if not self._problem.faults.reference_sees_them:
-            seen = self._observed(cycles, truth.faultless_increments)
-        densities: list[Tabulated] | None = None if self._density is None else []
-        reference = self._reference.advance(seen, densities, self._wanted)
+            seen = self._observed(cycles, truth, faultless=True)
+        densities: list[Any] = []
+
+        def tabulate(cycle: int, estimate: Estimate) -> None:
+            wanted = self._wanted is None or self._wanted(cycle)
+            densities.append(estimate.tabulated() if wanted else None)
+
+        reference = self._reference.advance(seen, None if self._density is None else tabulate)
         if densities and self._wanted is None:
             before = zip(observations, [self._density, *densities], strict=False)
             observations = [one._replace(reference=density) for one, density in before]
             self._density = densities[-1]
-        return Block(cycles, observations, truth.states, reference, densities)
+        return Block(cycles, observations, truth.states, reference, densities or None)
 
-    def _observed(self, cycles: range, raw: Array) -> list[Observation]:
-        return observations_of(self._problem.model, self._problem.clock, cycles, raw)
+    def _observed(self, cycles: range, truth: TruthBlock, faultless: bool) -> list[Observation]:
+        model, clock = self._problem.model, self._problem.clock
+        if faultless:
+            return observations_of(model, clock, cycles, truth.faultless_increments)
+        return observations_of(model, clock, cycles, truth.increments, truth.present)
 
     def _simulator(self) -> TruthSimulator:
         problem = self._problem

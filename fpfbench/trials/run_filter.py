@@ -1,6 +1,5 @@
 """One filter on observations that the caller already has, with no cluster and no store."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,30 +7,17 @@ from numpy.typing import ArrayLike
 
 from fpfbench.core.arrays import Array, finite_trials
 from fpfbench.core.errors import InputError, under_key
+from fpfbench.core.streams import checked_seed
 from fpfbench.densities import Tabulated
-from fpfbench.filters import FILTERS, Cloud, Filter, Observation
+from fpfbench.filters import FILTERS, Cloud, Estimate, Filter, Observation
 from fpfbench.filters.compatibility import require_compatible
+from fpfbench.filters.observation import observations_of
 from fpfbench.models import MODELS, Clock, Model
-from fpfbench.references.base import default_reference
-from fpfbench.trials.feed import SoloRun, observations_of
-
-
-@dataclass(frozen=True)
-class FilterResult:
-    """Row 0 is the prior and row k has seen k observations. A batch adds a leading trial axis."""
-
-    time: Array
-    mean: Array
-    variance: Array
-    ess: Array | None
-    """The effective sample size; None for a filter without weights."""
-    particles: Array | None
-    """At the last time: `(N, d)`."""
-    weights: Array | None
-    diverged: Array
-    """Whether the estimate stopped being finite."""
-    limited_updates: Array = field(default_factory=lambda: np.array(0))
-    """How many updates a safeguard changed; see `limits` in the filters' manual."""
+from fpfbench.references.base import REFERENCES, default_reference
+from fpfbench.trials.feed import SoloRun
+from fpfbench.trials.filter_result import FilterResult
+from fpfbench.trials.observed_data import ObservedData, read_observations
+from fpfbench.trials.timetable import Timetable, make_timetable
 
 
 def run_filter(
@@ -40,48 +26,59 @@ def run_filter(
     observations: ArrayLike,
     *,
     step: float,
-    observation_interval: float | None = None,
-    seed: int = 0,
+    observation_interval: float | ArrayLike | None = None,
+    seed: int | np.random.Generator = 0,
+    times: ArrayLike | None = None,
+    time_unit: Any = None,
+    covariance: bool = False,
 ) -> FilterResult:
     """Filter `observations`: `(K,)`, `(K, m)`, or `(trial, K, m)` for many records at once.
 
     They are the increments ΔZ over steps of length `step`, or, if `observation_interval` is
-    given, the measurements Y at its multiples. `model` and `method` are objects, or tables as in
-    a suite.
+    given, the measurements Y at its multiples. A value that is NaN, masked or NA is missing.
+    `model` and `method` are objects, or tables as in a suite; a reference's name serves too.
+
+    For measurements at uneven times, give `times` since the prior, an `observation_interval` for
+    each, or data with a pandas or xarray index. `time_unit`, such as "1D", is the duration of one
+    unit of the model's time for an index of dates. `covariance` asks for the full covariances.
     """
     with under_key("model"):
         model = MODELS.build(model)
-    raw, batched = _as_batch(observations, model)
-    spacing = Clock(step=step, horizon=observation_interval or step).horizon
-    clock = Clock(
-        step=step, horizon=spacing * raw.shape[1], observation_interval=observation_interval
-    )
-    model.check_exposure(clock.exposure)
+    with under_key("observations"):
+        data = read_observations(observations, model.observation_dim)
+    count, seed = data.values.shape[1], checked_seed(seed)
+    timetable = make_timetable(count, data.index, step, observation_interval, times, time_unit)
+    clock = timetable.clock
+    model.check_clock(clock)
     with under_key("method"):
-        method = FILTERS.build(method)
+        method = _filter_or_reference(method)
         require_compatible(method, model, clock, FILTERS.kinds.values())
-    record = observations_of(model, clock, range(clock.cycles), raw.swapaxes(0, 1)[:, :, None])
     with np.errstate(all="ignore"):
+        record = _record(model, timetable, data.values)
         if method.needs_reference:
             record = _with_reference(model, clock, record)
-        return _run(method, model, clock, seed, record, slice(None) if batched else 0)
+        run = SoloRun(method, model, clock, seed, range(len(data.values)), record)
+        return _result(run, record, timetable, data, covariance)
 
 
-def _as_batch(observations: ArrayLike, model: Model) -> tuple[Array, bool]:
-    size = model.observation_dim
-    try:
-        given = np.asarray(observations, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"not an array of numbers: {error}", "observations") from None
-    raw = given[:, None] if given.ndim == 1 else given
-    if raw.ndim not in (2, 3) or raw.shape[-1] != size or raw.size == 0:
-        raise InputError(
-            f"expected shape (K, {size}) or (trials, K, {size}), got {given.shape}", "observations"
-        )
-    if not np.isfinite(raw).all():
-        first = tuple(np.argwhere(~np.isfinite(given))[0].tolist())
-        raise InputError(f"the value at index {first} is NaN or infinite", "observations")
-    return raw.reshape(-1, *raw.shape[-2:]), raw.ndim == 3
+def _filter_or_reference(spec: Any) -> Filter:
+    kind = spec.get("kind") if isinstance(spec, dict) else spec
+    only_reference = isinstance(kind, str) and kind in REFERENCES.kinds.keys() - FILTERS.kinds
+    return (REFERENCES if only_reference else FILTERS).build(spec)
+
+
+def _record(model: Model, timetable: Timetable, values: Array) -> list[Observation]:
+    """An observation for every cycle of the clock."""
+    clock, observed = timetable
+    raw = np.full((clock.cycles, len(values), 1, values.shape[2]), np.nan)
+    raw[observed] = values.swapaxes(0, 1)[:, :, None]
+    present = ~np.isnan(raw)
+    record = observations_of(
+        model, clock, range(clock.cycles), raw, None if present.all() else present
+    )
+    for cycle in np.setdiff1d(np.arange(clock.cycles), observed).tolist():
+        record[cycle] = record[cycle]._replace(absent=True)
+    return record
 
 
 def _with_reference(model: Model, clock: Clock, record: list[Observation]) -> list[Observation]:
@@ -90,35 +87,44 @@ def _with_reference(model: Model, clock: Clock, record: list[Observation]) -> li
         raise InputError(f"needs a reference, and the model {model.kind!r} has none", "method")
     run = SoloRun(reference, model, clock, 0, range(len(record[0].increment)), None)
     densities: list[Tabulated] = [run.estimate.tabulated()]
-    run.advance(record, densities)
+    run.advance(record, lambda _, estimate: densities.append(estimate.tabulated()))
     return [one._replace(reference=known) for one, known in zip(record, densities, strict=False)]
 
 
-def _run(
-    method: Filter,
-    model: Model,
-    clock: Clock,
-    seed: int,
+def _result(
+    run: SoloRun,
     record: list[Observation],
-    pick: slice | int,
+    timetable: Timetable,
+    data: ObservedData,
+    with_covariance: bool,
 ) -> FilterResult:
-    run = SoloRun(method, model, clock, seed, range(len(record[0].increment)), record)
-    first = run.estimate
-    track = run.advance(record)
+    first, pick = run.estimate, slice(None) if data.batched else 0
+    covariances = [first.full_covariance()] if with_covariance else []
+
+    def keep_covariance(cycle: int, estimate: Estimate) -> None:
+        if not record[cycle].absent:
+            covariances.append(estimate.full_covariance())
+
+    track = run.advance(record, keep_covariance if with_covariance else None)
     last = run.estimate
 
-    def from_start(initial: Any, later: Array) -> Array:
-        return np.concatenate([initial[:, None], later], axis=1)[pick]
+    def from_start(initial: Any, later: Array | None) -> Any:
+        if later is None:
+            return None
+        return np.concatenate([initial[:, None], later[:, timetable.cycles]], axis=1)[pick]
 
-    cloud = last if isinstance(last, Cloud) else None
-    limited = np.zeros(len(last.mean)) if last.limited_updates is None else last.limited_updates
+    cloud, zeros = last if isinstance(last, Cloud) else None, np.zeros(len(last.mean))
+    limited = zeros if last.limited_updates is None else last.limited_updates
     return FilterResult(
-        time=clock.times(),
+        time=timetable.clock.times()[np.append(0, timetable.cycles + 1)],
         mean=from_start(first.mean, track.mean),
         variance=from_start(first.variance, track.variance),
-        ess=None if track.ess is None else from_start(first.ess, track.ess),
+        ess=from_start(first.ess, track.ess),
         particles=None if cloud is None else cloud.particles[pick],
         weights=None if cloud is None or cloud.weights is None else cloud.weights[pick],
         diverged=~(finite_trials(track.mean) & finite_trials(track.variance))[pick],
         limited_updates=limited.astype(int)[pick],
+        log_likelihood=from_start(zeros, track.log_likelihood),
+        covariance=np.stack(covariances, axis=1)[pick] if with_covariance else None,
+        index=data.index,
     )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fpfbench.core.arrays import Array
+from fpfbench.core.streams import checked_seed
 from fpfbench.models import MODELS, Clock
 from fpfbench.models.truth import TruthSimulator
 
@@ -26,13 +27,13 @@ def simulate(
     step: float,
     horizon: float,
     observation_interval: float | None = None,
-    seed: int = 0,
+    seed: int | np.random.Generator = 0,
     trials: int | None = None,
 ) -> Simulation:
     """The truth and observations that a suite with this seed has in its first trials."""
     model = MODELS.build(model)
     clock = Clock(step=step, horizon=horizon, observation_interval=observation_interval)
-    simulator = TruthSimulator(model, clock, seed, range(trials or 1))
+    simulator = TruthSimulator(model, clock, checked_seed(seed), range(trials or 1))
     start = simulator.state
     block = simulator.advance(range(clock.cycles))
     pick = slice(None) if trials else 0

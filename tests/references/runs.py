@@ -4,8 +4,9 @@ import numpy as np
 
 from fpfbench import run_filter, simulate
 from fpfbench.filters import FILTERS
+from fpfbench.filters.observation import observations_of
 from fpfbench.models import MODELS, Clock
-from fpfbench.trials.feed import SoloRun, observations_of
+from fpfbench.trials.feed import SoloRun
 
 
 def filtered(model, *methods, horizon, trials=4, **timing):

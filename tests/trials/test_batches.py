@@ -180,7 +180,7 @@ def test_the_single_call_matches_a_suites_trials():
 @pytest.mark.parametrize(
     ("observations", "words"),
     [
-        ([0.1, np.nan], r"index \(1,\)"),
+        ([0.1, np.inf], r"index \(1,\)"),
         (np.zeros((5, 2)), r"\(K, 1\)"),
         ([], "shape"),
         ("ab", "numbers"),

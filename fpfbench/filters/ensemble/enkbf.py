@@ -29,7 +29,8 @@ class EnsembleKalmanBucy(EnsembleFilter):
         return self.scheme == "euler"
 
     def needs(self) -> Needs:
-        return {Trait.CONTINUOUS_OBSERVATIONS: "scheme"} if self.steps_as_printed else {}
+        own = {Trait.CONTINUOUS_OBSERVATIONS: "scheme"} if self.steps_as_printed else {}
+        return {**super().needs(), **own}
 
     def move(self, prior: Ensemble, setting: Setting, observation: Observation) -> Array:
         noise = None

@@ -60,7 +60,7 @@ class FeedbackParticleFilter(EnsembleFilter):
         return self.scheme in ("euler", "wong_zakai")
 
     def needs(self) -> Needs:
-        needs = {}
+        needs = dict(super().needs())
         if self.route == "lattice":
             needs[Trait.SCALAR_STATE] = "route"
         if self.scheme not in ("auto", "flow"):

@@ -15,7 +15,11 @@ class ControlledParticles(ParticleFilter):
     control: Literal["zero", "lqr", "ilqr"] = "ilqr"
 
     def needs(self) -> Needs:
-        return {Trait.LINEAR_GAUSSIAN: "control"} if self.control == "lqr" else {}
+        return {
+            "zero": {},
+            "lqr": {Trait.LINEAR_GAUSSIAN: "control"},
+            "ilqr": {Trait.GAUSSIAN_NOISE: "control"},
+        }[self.control]
 
     def _controller(self, setting: Setting) -> Controller:
         if self.control == "zero":

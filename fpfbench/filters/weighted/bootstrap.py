@@ -8,6 +8,7 @@ from fpfbench.components.parameters import Share
 from fpfbench.core.arrays import Array
 from fpfbench.core.streams import Purpose
 from fpfbench.filters.base import Observation, ParticleFilter, Setting
+from fpfbench.filters.compatibility import Needs
 from fpfbench.filters.estimates import Cloud
 from fpfbench.filters.weighted.resampling import Scheme, ancestors, due_rows, normalise
 
@@ -31,6 +32,9 @@ class Bootstrap(ParticleFilter):
 
     resampling: Scheme = "systematic"
     resample_below: Share = 0.5
+
+    def needs(self) -> Needs:
+        return {}
 
     def start(self, setting: Setting) -> WeightedParticles:
         x = setting.draws.initial_particles(setting.model, self.particles)

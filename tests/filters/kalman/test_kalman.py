@@ -113,5 +113,5 @@ def test_trials_are_independent(kind):
 def test_refusals_name_the_alternative():
     with pytest.raises(InputError, match="extended_kalman_bucy"):
         run_filter("double_well", "kalman", [0.0], step=0.1)
-    with pytest.raises(InputError, match="these can run: .*'kalman'"):
+    with pytest.raises(InputError, match=r"these can run: .*'kalman'"):
         run_filter("linear", "kalman_bucy", [0.0], step=0.1, observation_interval=0.1)

@@ -1,0 +1,166 @@
+"""An observation as filters see it: in units of its own noise, with anything missing set to zero.
+
+Dividing by the noise gives every filter the same problem, y = h(x) + unit noise. A component that
+is missing has both y and h set to zero, so it fits every state equally well, and a filter needs no
+special case for it. Noise that changes with time is absorbed in the same way.
+"""
+
+from math import log, pi
+from typing import NamedTuple
+
+import numpy as np
+
+from fpfbench.core.arrays import Array, apply_to_rows
+from fpfbench.core.errors import InputError
+from fpfbench.densities import Tabulated
+from fpfbench.models import Clock, Model
+from fpfbench.models.matrices import square_root
+
+
+class Adjustment(NamedTuple):
+    """How one observation's units differ from the model's own, through gaps or changing noise."""
+
+    matrix: Array
+    """`(trial, m, m)`: from the model's whitened units to these. A missing component's row is 0."""
+    present: Array
+    """`(trial, m)`: which components were observed."""
+    log_scale: Array
+    """`(trial,)`: the log of the determinant of the noise's factor, over those components."""
+    unadjusted: Array
+    """`(trial, 1, m)`: the increment in the model's whitened units, with 0 for what is missing."""
+
+
+class Observation(NamedTuple):
+    """One cycle's observation of each trial, whitened: increment = h·exposure + √exposure·noise.
+
+    If the model's noise is not Gaussian, `increment` is the observation as it came, and only
+    `misfit` says what it means.
+    """
+
+    model: Model
+    cycle: int
+    time: float
+    increment: Array
+    """`(trial, 1, m)`."""
+    exposure: float
+    """Δt for continuous observations, and 1 for discrete ones."""
+    reference: Tabulated | None = None
+    """The exact posterior before this observation, for a filter that `needs_reference`."""
+    adjustment: Adjustment | None = None
+    """None if nothing can be missing and the noise is constant."""
+    absent: bool = False
+    """True for a cycle that only fills the time between uneven observations. An update is then
+    harmless, and may be skipped."""
+
+    def h(self, x: Array) -> Array:
+        """The whitened observation function at each trial's states `(trial, P, d)`."""
+        model, adjustment = self.model, self.adjustment
+        near = self.increment if adjustment is None else adjustment.unadjusted
+        if model.angular_components is not None:
+            near = near / self.exposure
+        h = model.observe_whitened(x, self.time, near)
+        if adjustment is None:
+            return h
+        # h may be undefined where nothing was observed.
+        present = adjustment.present[:, None]
+        if not np.isfinite(h).all():
+            h = np.where(present | np.isfinite(h), h, 0.0)
+        return apply_to_rows(adjustment.matrix, h)
+
+    def jacobian(self, x: Array) -> Array:
+        """The derivative of `h`, broadcastable to `(trial, P, m, d)`."""
+        slopes = self.model.whiten.matrix @ self.model.observation_jacobian(x, self.time)
+        return slopes if self.adjustment is None else self.adjustment.matrix[:, None] @ slopes
+
+    def misfit(self, x: Array) -> Array:
+        """`log_normaliser` less the log-likelihood of each state: a new array `(trial, P)`.
+
+        The residual is formed first. Expanding the square, as hΔZ − ½h²Δt, cancels
+        catastrophically once the state is large.
+        """
+        if not self.model.gaussian_noise:
+            return self._misfit_of_any_density(x)
+        residual = self.h(x) - self.increment / self.exposure
+        if residual.shape[-1] == 1:
+            squares = np.square(residual, out=residual)[..., 0]
+        else:
+            squares = np.einsum("tpm,tpm->tp", residual, residual)
+        squares *= 0.5 * self.exposure
+        return squares
+
+    def log_normaliser(self) -> Array | float:
+        """For each trial, log p(observation | x) + `misfit(x)`, in the observation's own units."""
+        if not self.model.gaussian_noise:
+            return 0.0
+        each = -0.5 * log(2 * pi * self.exposure)
+        if self.adjustment is None:
+            return each * self.increment.shape[-1] - self.model.log_noise_scale
+        return each * self.adjustment.present.sum(axis=1) - self.adjustment.log_scale
+
+    def seen(self) -> Array:
+        """For each trial, whether anything was observed."""
+        if self.adjustment is None:
+            return np.ones(len(self.increment), bool)
+        return np.asarray(self.adjustment.present.any(axis=1))
+
+    def select(self, rows: Array | slice) -> "Observation":
+        """The observation of some trials."""
+        reference = None if self.reference is None else self.reference.select(rows)
+        adjustment = self.adjustment and Adjustment(*(part[rows] for part in self.adjustment))
+        return self._replace(
+            increment=self.increment[rows], reference=reference, adjustment=adjustment
+        )
+
+    def _misfit_of_any_density(self, x: Array) -> Array:
+        x = np.broadcast_to(x, (len(self.increment), *x.shape[1:]))
+        terms = self.model.observation_log_density(self.increment, x, self.time, self.exposure)
+        each = terms.ndim == x.ndim
+        if self.adjustment is not None:
+            present = self.adjustment.present[:, None]
+            if not each and (present.any(axis=2) != present.all(axis=2)).any():
+                raise InputError(
+                    "only part of an observation is missing, so the log-density must return "
+                    "a term for each component, (..., m)",
+                    "observations",
+                )
+            terms = np.where(present if each else present[..., 0], terms, 0.0)
+        return np.asarray(-terms.sum(axis=-1) if each else -terms, dtype=float)
+
+
+def observations_of(
+    model: Model, clock: Clock, cycles: range, raw: Array, present: Array | None = None
+) -> list[Observation]:
+    """From increments `(cycle, trial, 1, m)` in the model's units, and which are `present`."""
+    if present is None and model.observation_factor(0.0) is None:
+        return [
+            Observation(model, cycle, clock.observation_time(cycle), increment, clock.exposure)
+            for cycle, increment in zip(cycles, model.whiten(raw), strict=True)
+        ]
+    present = np.ones(raw.shape, bool) if present is None else present
+    unadjusted, observations = model.whiten(np.where(present, raw, 0.0)), []
+    known: dict[bytes, tuple[Array, float]] = {}
+    for cycle, increment, patterns in zip(cycles, unadjusted, present[:, :, 0], strict=True):
+        time = clock.observation_time(cycle)
+        factor = model.observation_factor(time)
+        if factor is None:
+            factor = model.colour.matrix
+        else:
+            known.clear()
+        for pattern in patterns:
+            if pattern.tobytes() not in known:
+                known[pattern.tobytes()] = _whitening(model, factor, pattern)
+        matrices, scales = map(np.array, zip(*(known[p.tobytes()] for p in patterns), strict=True))
+        own = apply_to_rows(matrices, increment)
+        adjustment = Adjustment(matrices, patterns, scales, increment)
+        observations.append(Observation(model, cycle, time, own, clock.exposure, None, adjustment))
+    return observations
+
+
+def _whitening(model: Model, factor: Array, present: Array) -> tuple[Array, float]:
+    """An adjustment's matrix and log-scale, for noise `factor`·ξ seen in some components."""
+    matrix = np.zeros((len(present), len(present)))
+    if not present.any():
+        return matrix, 0.0
+    root = square_root(factor[present] @ factor[present].T)
+    matrix[present] = np.linalg.solve(root, model.colour.matrix[present])
+    return matrix, float(np.linalg.slogdet(root)[1])
