@@ -41,9 +41,13 @@ model = "linear"
 time = {{ step = 0.01, horizon = 0.05 }}
 sweep = {{ particles = [8, 16] }}
 
-[methods]
-fpf = {{ kind = "fpf", gain = {{ kind = "rigged.py:Rigged", folder = {folder} }} }}
-bootstrap = "bootstrap"
+[methods.fpf]
+kind = "fpf"
+scheme = "euler"  # One fit a step, so that the gain can count its way through the batches.
+gain = {{ kind = "rigged.py:Rigged", folder = {folder} }}
+
+[methods.bootstrap]
+kind = "bootstrap"
 """
 
 
