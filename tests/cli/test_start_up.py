@@ -1,5 +1,7 @@
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -7,6 +9,7 @@ from fpfbench.filters import FILTERS
 from fpfbench.gains import GAINS
 from fpfbench.planning.suite_files import bundled_suites
 
+DATASET = str(Path(__file__).parents[2] / "suites/datasets/taghvaei2016-static.zip")
 PROGRAM = """
 import atexit, sys
 from fpfbench.cli import main
@@ -27,3 +30,18 @@ def test_help_and_list_load_no_cluster_or_plotting_library(argument, expected):
     loaded = set(done.stderr.split())
     assert "fpfbench.cli" in loaded
     assert not loaded & {"distributed", "matplotlib", "seaborn", "xarray", "zarr", "scipy.stats"}
+
+
+@pytest.mark.parametrize(
+    "arguments", [["list"], ["check", "nonlinear-mse-vs-n"], ["verify", DATASET]]
+)
+def test_output_survives_an_ascii_locale(arguments, tmp_path):
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = subprocess.run(
+        [sys.executable, "-m", "fpfbench", *arguments],
+        env=os.environ | ascii_only,
+        cwd=tmp_path,
+        capture_output=True,
+    )
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert done.stdout.isascii() and b"\\u" not in done.stdout
