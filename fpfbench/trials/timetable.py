@@ -14,6 +14,7 @@ from fpfbench.models import Clock
 
 _MOST_STEPS_EACH = 100_000
 """More steps than this for each observation point to a mistake in the unit of time."""
+_UNIT_NEEDS_DATES = "time_unit is for an index of dates or durations, and no such index is in use"
 _UNITS = {"day": "D", "hour": "h", "minute": "min", "second": "s", "millisecond": "ms"}
 _UNITS |= {"microsecond": "us", "nanosecond": "ns"}
 
@@ -29,6 +30,8 @@ def make_timetable(
 ) -> Timetable:
     """For `count` observations, from the arguments of `run_filter` and the data's own index."""
     step = Clock(step=step, horizon=step).step
+    if time_unit is not None and (index is None or times is not None or np.ndim(interval)):
+        raise InputError(_UNIT_NEEDS_DATES)
     if times is not None:
         if interval is not None:
             raise InputError("give either this or observation_interval, not both", "times")
@@ -118,7 +121,7 @@ def _elapsed(index: Any, length: float, time_unit: Any) -> Array | None:
         index = pd.Index(index.asi8) if time_unit is None else index.to_timestamp()
     dated = isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex)
     if time_unit is not None and not dated:
-        raise InputError("time_unit is for an index of dates or durations, and this is not one")
+        raise InputError(_UNIT_NEEDS_DATES)
     if len(index) < 2 or not (dated or pd.api.types.is_any_real_numeric_dtype(index)):
         return None
     if index.hasnans:
