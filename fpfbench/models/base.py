@@ -18,7 +18,7 @@ from fpfbench.core.arrays import Array, apply_each
 from fpfbench.core.errors import InputError
 from fpfbench.core.spaces import LINE, Space, wrap_angle
 from fpfbench.models.clock import Clock
-from fpfbench.models.matrices import LinearMap, as_covariance, as_noise, square_root
+from fpfbench.models.matrices import LinearMap, as_covariance, as_noise, inverse_factor, square_root
 from fpfbench.models.priors import GaussianPrior, MixturePrior, Prior
 from fpfbench.models.traits import Trait
 
@@ -163,7 +163,7 @@ class Model(Component):
 
     @cached_property
     def whiten(self) -> LinearMap:
-        return LinearMap(np.linalg.inv(self.colour.matrix))
+        return LinearMap(inverse_factor(self.colour.matrix))
 
     @cached_property
     def whitened_slope(self) -> float:
