@@ -179,7 +179,8 @@ class _SharedRecord:
         sound = np.isfinite(block.truth)
         self.recorder.put_block("truth", block.cycles, block.truth)
         if block.reference is not None:
-            sound &= np.isfinite(block.reference.mean)
+            variance = block.reference.variance
+            sound &= np.isfinite(block.reference.mean) & np.isfinite(variance) & (variance >= 0)
             self.recorder.put_block("reference_mean", block.cycles, block.reference.mean)
             self.recorder.put_block("reference_variance", block.cycles, block.reference.variance)
         if self._keeps_density and block.densities is not None:
