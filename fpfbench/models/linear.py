@@ -1,17 +1,29 @@
 """Linear Gaussian models, whose posterior the Kalman filters give exactly."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from math import sqrt
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from fpfbench.components.parameters import Count, Numbers, Whole
 from fpfbench.core.arrays import Array
+from fpfbench.core.errors import InputError
 from fpfbench.models.base import Model
-from fpfbench.models.matrices import LinearMap, as_matrix, as_noise
+from fpfbench.models.clock import Clock
+from fpfbench.models.matrices import (
+    LinearMap,
+    as_covariance,
+    as_matrix,
+    as_noise,
+    as_vector,
+    process_factor,
+    square_root,
+)
 from fpfbench.models.priors import GaussianPrior
+from fpfbench.models.schedules import Schedule, Scheduled, value_at
 from fpfbench.models.traits import Trait
 
 
@@ -27,6 +39,8 @@ class LinearGaussian(Model):
     affine_observation: ClassVar[bool] = True
 
     process_noise: Numbers = 1.0
+    process_covariance: Numbers | None = None
+    """Takes the place of `process_noise`."""
     prior_mean: Numbers = 0.0
     prior_covariance: Numbers = 1.0
 
@@ -36,9 +50,11 @@ class LinearGaussian(Model):
 
     @cached_property
     def matrices(self) -> Matrices:
+        """At time 0."""
         drift, observation = self.drift_and_observation()
-        diffusion = as_noise(self.process_noise, len(drift), "process_noise")
-        return Matrices(drift, diffusion, observation)
+        keys = "process_noise", "process_covariance"
+        noise, covariance = (value_at(getattr(self, key), 0.0, key) for key in keys)
+        return Matrices(drift, process_factor(noise, covariance, len(drift)), observation)
 
     @cached_property
     def prior(self) -> GaussianPrior:
@@ -49,8 +65,14 @@ class LinearGaussian(Model):
         """H in units of the observation noise."""
         return LinearMap(self.whiten.matrix @ self.matrices.observation)
 
+    @property
+    def constant_dynamics(self) -> bool:
+        """Whether A and B are the same at all times."""
+        return True
+
     def offers(self) -> frozenset[Trait]:
-        return super().offers() | {Trait.LINEAR_GAUSSIAN}
+        constant = {Trait.CONSTANT_LINEAR} if self.observation_factor(0.0) is None else set()
+        return super().offers() | {Trait.LINEAR_GAUSSIAN} | constant
 
     def drift_at(self, x: Array, t: float) -> Array:
         return x @ self.matrices.drift.T
@@ -89,32 +111,170 @@ class LinearGaussian(Model):
 
 
 class Linear(LinearGaussian):
-    """Linear Gaussian signal and observation in any dimension.
+    """dX = (AX + u)dt + B dB, or x′ = Fx + u + Bξ, observed through Hx + c, in any dimension.
 
-    A number stands for that multiple of the identity, and a list for a diagonal matrix.
+    A number stands for that multiple of the identity, and a list for a diagonal matrix. All but
+    the prior may be functions of the time t.
     """
 
     kind: ClassVar[str] = "linear"
 
-    drift: Numbers = 0.0
-    observation: Numbers = 1.0
+    drift: Scheduled = 0.0
+    transition: Scheduled | None = None
+    """F, in place of `drift`: the state moves in whole steps of one unit of time."""
+    input: Scheduled | None = None
+    observation: Scheduled = 1.0
+    observation_offset: Scheduled | None = None
+    process_noise: Scheduled = 1.0
+    process_covariance: Scheduled | None = None
+    observation_noise: Scheduled = 1.0
+    observation_covariance: Scheduled | None = None
     dimension: Count | None = None
     """Needed only when every other parameter is a plain number."""
 
+    @cached_property
+    def affine_observation(self) -> bool:  # type: ignore[override]
+        """Ensemble filters take it to promise constant slopes."""
+        return not callable(self.observation)
+
+    @cached_property
+    def constant_dynamics(self) -> bool:
+        given = self.drift, self.transition, self.process_noise, self.process_covariance
+        return not any(map(callable, given))
+
+    def offers(self) -> frozenset[Trait]:
+        unforced = self.input is None and self.observation_offset is None
+        if unforced and self.constant_dynamics and self.affine_observation:
+            return super().offers()
+        return super().offers() - {Trait.CONSTANT_LINEAR}
+
+    def validate_together(self) -> None:
+        for key, other, default in (
+            ("transition", "drift", 0.0),
+            ("process_covariance", "process_noise", 1.0),
+            ("observation_covariance", "observation_noise", 1.0),
+        ):
+            if getattr(self, key) is not None and getattr(self, other) != default:
+                raise InputError(f"give either this or {other}, not both", key)
+        super().validate_together()
+        self.drift_at(self.prior.mean[None], 0.0)
+
+    def check_clock(self, clock: Clock) -> None:
+        if self.transition is not None and (clock.step != 1 or not clock.discrete):
+            raise InputError(
+                "a model with a `transition` counts time in steps: it needs step = 1, and "
+                "discrete observations, such as observation_interval = 1"
+            )
+        super().check_clock(clock)
+
     def drift_and_observation(self) -> tuple[Array, Array]:
-        sizes = [
-            *np.shape(self.drift)[:1],
-            *np.shape(self.prior_mean)[:1],
-            *np.shape(self.observation)[-1:],
-            *np.shape(self.process_noise)[:1],
-            *np.shape(self.prior_covariance)[:1],
-            1,
-        ]
-        size = self.dimension or sizes[0]
-        return (
-            as_matrix(self.drift, size, size, "drift"),
-            as_matrix(self.observation, None, size, "observation"),
-        )
+        return self._drift(0.0), self._sensor(0.0)
+
+    def drift_at(self, x: Array, t: float) -> Array:
+        drift = x @ self._drift(t).T
+        return drift if self.input is None else drift + self._input(t)
+
+    def drift_jacobian(self, x: Array, t: float) -> Array:
+        return self._drift(t)
+
+    def diffusion_at(self, x: Array, t: float) -> Array:
+        return self._channel(t)
+
+    def drift_step(self, x: Array, t: float, step: float) -> Array:
+        if self.constant_dynamics and self.transition is None:
+            moved = self._step_maps(step)[0](x)
+        else:
+            moved = x @ self.drift_step_jacobian(x, t, step).T
+        return moved if self.input is None else moved + step * self._input(t)
+
+    def drift_step_jacobian(self, x: Array, t: float, step: float) -> Array:
+        if self.transition is not None and step == 1:
+            return self._motion(t)
+        return super().drift_step_jacobian(x, t, step)
+
+    def noise_step(self, x: Array, t: float, step: float, noise: Array) -> Array:
+        if self.constant_dynamics:
+            return self._step_maps(step)[1](noise)
+        return Model.noise_step(self, x, t, step, noise)
+
+    def observe(self, x: Array, t: float) -> Array:
+        h = x @ self._sensor(t).T
+        return h if self.observation_offset is None else h + self._offset(t)
+
+    def observation_jacobian(self, x: Array, t: float) -> Array:
+        return self._sensor(t)
+
+    def observe_whitened(self, x: Array, t: float, near: Array) -> Array:
+        plain = self.affine_observation and self.observation_offset is None
+        if plain and self.angular_components is None:
+            return self.whitened_observation(x)
+        return Model.observe_whitened(self, x, t, near)
+
+    def observation_factor(self, t: float) -> Array | None:
+        varies = callable(self.observation_noise) or callable(self.observation_covariance)
+        return self._observation_root(t) if varies else None
+
+    @cached_property
+    def colour(self) -> LinearMap:
+        return LinearMap(self._observation_root(0.0))
+
+    @cached_property
+    def _size(self) -> int:
+        keys = "drift", "transition", "prior_mean", "observation", "process_noise"
+        for key in (*keys, "process_covariance", "prior_covariance", "input"):
+            if shape := np.shape(value_at(getattr(self, key), 0.0, key)):
+                return self.dimension or shape[-1 if key == "observation" else 0]
+        return self.dimension or 1
+
+    def _schedule(self, key: str, read: Callable[..., Array], *sizes: int | None) -> Schedule:
+        return Schedule(getattr(self, key), key, read, sizes)
+
+    @cached_property
+    def _motion(self) -> Schedule:
+        key = "drift" if self.transition is None else "transition"
+        return self._schedule(key, as_matrix, self._size, self._size)
+
+    def _drift(self, t: float) -> Array:
+        return self._motion(t) if self.transition is None else self._motion(t) - np.eye(self._size)
+
+    @cached_property
+    def _channel(self) -> Schedule:
+        if self.process_covariance is None:
+            return self._schedule("process_noise", as_noise, self._size)
+        return self._schedule("process_covariance", _root_of_covariance, self._size)
+
+    @cached_property
+    def _input(self) -> Schedule:
+        return self._schedule("input", as_vector, self._size)
+
+    @cached_property
+    def _sensor(self) -> Schedule:
+        return self._schedule("observation", as_matrix, None, self._size)
+
+    @cached_property
+    def _offset(self) -> Schedule:
+        return self._schedule("observation_offset", as_vector, len(self._sensor(0.0)))
+
+    @cached_property
+    def _observation_root(self) -> Schedule:
+        by_noise = self.observation_covariance is None
+        key = "observation_noise" if by_noise else "observation_covariance"
+        return self._schedule(key, _positive_root, len(self._sensor(0.0)))
+
+
+def _root_of_covariance(value: Any, size: int, key: str) -> Array:
+    return square_root(as_covariance(value, size, key))
+
+
+def _positive_root(value: Any, size: int, key: str) -> Array:
+    if key == "observation_noise":
+        factor = as_noise(value, size, key)
+        value = factor @ factor.T
+    covariance = as_covariance(value, size, key)
+    spread = np.sqrt(np.diagonal(covariance))
+    if not spread.all() or np.linalg.matrix_rank(covariance / np.outer(spread, spread)) < size:
+        raise InputError("the observation noise must be positive in every direction", key)
+    return square_root(covariance)
 
 
 class RandomLinear(LinearGaussian):

@@ -8,6 +8,7 @@ class Trait(Enum):
 
     SCALAR_STATE = "a scalar state"
     LINEAR_GAUSSIAN = "a linear model"
+    CONSTANT_LINEAR = "a linear model with constant matrices and no input"
     GAUSSIAN_NOISE = "observations in Gaussian noise that does not depend on the state"
     GAUSSIAN_PRIOR = "a Gaussian prior"
     PRIOR_DENSITY = "a prior that defines `density`"

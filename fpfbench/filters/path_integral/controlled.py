@@ -17,15 +17,15 @@ class ControlledParticles(ParticleFilter):
     def needs(self) -> Needs:
         return {
             "zero": {},
-            "lqr": {Trait.LINEAR_GAUSSIAN: "control"},
+            "lqr": {Trait.CONSTANT_LINEAR: "control"},
             "ilqr": {Trait.GAUSSIAN_NOISE: "control"},
         }[self.control]
 
     def _controller(self, setting: Setting) -> Controller:
         if self.control == "zero":
             return Controller(setting)
-        # On a linear model iLQR's first iteration is LQR.
-        linear = Trait.LINEAR_GAUSSIAN in setting.model.offers()
+        # On such a model iLQR's first iteration is LQR.
+        linear = Trait.CONSTANT_LINEAR in setting.model.offers()
         return LQR(setting) if linear else ILQR(setting)
 
     def _control_memory(self, model: Model, clock: Clock, cycles: int) -> int:
