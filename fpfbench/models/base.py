@@ -8,7 +8,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 from math import sqrt
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from fpfbench.core.arrays import Array, apply_each
 from fpfbench.core.errors import InputError
 from fpfbench.core.spaces import LINE, Space, wrap_angle
 from fpfbench.models.clock import Clock
+from fpfbench.models.differences import central_differences
 from fpfbench.models.matrices import LinearMap, as_covariance, as_noise, inverse_factor, square_root
 from fpfbench.models.priors import GaussianPrior, MixturePrior, Prior
 from fpfbench.models.traits import Trait
@@ -74,13 +75,26 @@ class Model(Component):
 
     def drift_jacobian(self, x: Array, t: float) -> Array:
         """∂a/∂x, broadcastable to `(..., P, d, d)`; by default from central differences."""
-        return central_differences(lambda points: self.drift_at(points, t), x)
+        return self._differences(lambda points: self.drift_at(points, t), x)
 
     def observation_jacobian(self, x: Array, t: float) -> Array:
         """∂h/∂x, broadcastable to `(..., P, m, d)`; by default from central differences."""
-        return central_differences(
-            lambda points: self.observe(points, t), x, angular=self.angular_components
-        )
+        return self._differences(lambda points: self.observe(points, t), x, self.angular_components)
+
+    def _differences(
+        self, function: Callable[[Array], Array], x: Array, angular: Array | None = None
+    ) -> Array:
+        return central_differences(function, x, angular, self.coordinate_scales)
+
+    @cached_property
+    def coordinate_scales(self) -> Array:
+        """A length in each coordinate's own unit: the prior's spread, or else the noise's."""
+        mean = self.prior.mean
+        noise = np.linalg.norm(self.diffusion_at(mean[None], 0.0), axis=-1).reshape(-1)
+        scales = np.ones(len(mean))
+        for better in (np.abs(mean), noise, np.sqrt(np.diagonal(self.prior.covariance))):
+            scales = np.where(np.isfinite(better) & (better > 0), better, scales)
+        return scales
 
     def drift_step(self, x: Array, t: float, step: float) -> Array:
         """A new array of the states one noiseless step later; by default an Euler step."""
@@ -147,6 +161,9 @@ class Model(Component):
     def colour(self) -> LinearMap:
         """Takes unit observation noise to this model's."""
         size = self.observation_dim
+        if not self.gaussian_noise:
+            self._refuse_gaussian_keys()
+            return LinearMap(np.eye(size))
         if self.observation_covariance is None:
             key = "observation_noise"
             factor = as_noise(self.observation_noise, size, key)
@@ -160,6 +177,11 @@ class Model(Component):
         if not spread.all() or np.linalg.matrix_rank(covariance / np.outer(spread, spread)) < size:
             raise InputError("the observation noise must be positive in every direction", key)
         return LinearMap(square_root(covariance))
+
+    def _refuse_gaussian_keys(self) -> None:
+        for key in ("observation_noise", "observation_covariance"):
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise InputError("has no effect: the log-density defines the observations", key)
 
     @cached_property
     def whiten(self) -> LinearMap:
@@ -181,6 +203,10 @@ class Model(Component):
             Trait.PRIOR_DENSITY: clusters or type(self.prior).density is not Prior.density,
         }
         return frozenset(trait for trait, holds in found.items() if holds)
+
+    def on_clock(self, clock: Clock) -> Self:
+        """The model as it runs at such times. Only one in discrete time needs to know them."""
+        return self
 
     def check_clock(self, clock: Clock) -> None:
         """Raise `InputError` if the model cannot be stepped or observed at such times."""
@@ -210,23 +236,6 @@ class ObservedDirectly(Model):
 
     def observation_jacobian(self, x: Array, t: float) -> Array:
         return np.eye(self.state_dim)
-
-
-def central_differences(
-    function: Callable[[Array], Array], x: Array, angular: Array | None = None
-) -> Array:
-    """The Jacobian `(..., m, d)` of a function from `(..., d)` to `(..., m)`."""
-    columns = []
-    for axis in range(x.shape[-1]):
-        offset = np.zeros_like(x)
-        offset[..., axis] = 6e-6 * np.maximum(np.abs(x[..., axis]), 1.0)
-        above, below = x + offset, x - offset
-        change = function(above) - function(below)
-        width = (above - below)[..., axis, None]
-        columns.append(
-            (change if angular is None else np.where(angular, wrap_angle(change), change)) / width
-        )
-    return np.stack(columns, axis=-1)
 
 
 MODELS: Registry[Model] = Registry("model", Model)  # type: ignore[type-abstract]

@@ -13,7 +13,7 @@ from fpfbench.models.runge_kutta import HALO, RungeKuttaModel
 
 
 class Lorenz63(RungeKuttaModel):
-    """The Lorenz-63 attractor, stepped by RK4, with every component observed.
+    """The Lorenz-63 attractor, stepped by RK4.
 
     ẋ = σ(y − x), ẏ = x(ρ − z) − y, ż = xy − βz.
     """

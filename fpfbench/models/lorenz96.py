@@ -13,7 +13,7 @@ from fpfbench.models.runge_kutta import HALO, RungeKuttaModel
 
 
 class Lorenz96(RungeKuttaModel):
-    """The Lorenz-96 ring, stepped by RK4, with every component observed.
+    """The Lorenz-96 ring, stepped by RK4.
 
     ẋᵢ = (xᵢ₊₁ − xᵢ₋₂)xᵢ₋₁ − xᵢ + F, with indices modulo the dimension.
     """

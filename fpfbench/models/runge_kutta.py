@@ -6,23 +6,42 @@ from threading import get_ident
 
 import numpy as np
 
-from fpfbench.components.parameters import Numbers
+from fpfbench.components.parameters import Numbers, Whole
 from fpfbench.core.arrays import CACHE_NUMBERS, Array
-from fpfbench.models.base import ObservedDirectly
+from fpfbench.core.errors import InputError
+from fpfbench.models.base import Model
 from fpfbench.models.matrices import as_noise
 
 HALO = 2
 """Spare rows on each side of the coordinates, for a model's own use."""
 
 
-class RungeKuttaModel(ObservedDirectly):
-    """An autonomous flow, observed whole. Any process noise is added after each step.
+class RungeKuttaModel(Model):
+    """An autonomous flow, seen in some coordinates. Any process noise is added after each step.
 
     The step works in place with a row for each coordinate, so that every operation runs along
     contiguous memory that is already in cache.
     """
 
     process_noise: Numbers = 0.0
+    observed: tuple[Whole, ...] | None = None
+    """The coordinates that are observed, counted from 0; by default all."""
+
+    def validate_together(self) -> None:
+        size, observed = self.state_dim, self.observed
+        if observed is not None and not (observed and max(observed) < size):
+            raise InputError(
+                f"expected some of the coordinates 0 to {size - 1}, got {list(observed)}",
+                "observed",
+            )
+        super().validate_together()
+
+    def observe(self, x: Array, t: float) -> Array:
+        return x if self.observed is None else x.take(self.observed, axis=-1)
+
+    def observation_jacobian(self, x: Array, t: float) -> Array:
+        identity = np.eye(self.state_dim)
+        return identity if self.observed is None else identity.take(self.observed, axis=0)
 
     @abstractmethod
     def rates_into(self, rows: Array, rates: Array) -> None:

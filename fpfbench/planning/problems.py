@@ -87,6 +87,7 @@ def filter_problem(
         model = MODELS.build(_required(tables["model"]))
     with under_key("time"):
         clock = Clock(**_table(_required(tables["time"])))
+        model = model.on_clock(clock)
         model.check_clock(clock)
     with under_key("faults"):
         faults = Faults(**_table(tables["faults"] or {}))
@@ -94,7 +95,7 @@ def filter_problem(
     with under_key("truth"):
         truth = Truth(**_table(tables["truth"] or {}))
         with under_key("model"):
-            truth_model = _truth_model(truth.model, tables["model"], model)
+            truth_model = _truth_model(truth.model, tables["model"], model).on_clock(clock)
         initial_state = None
         if truth.initial_state is not None:
             initial_state = as_vector(truth.initial_state, model.state_dim, "initial_state")

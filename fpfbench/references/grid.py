@@ -39,11 +39,12 @@ class _Masses(NamedTuple):
     """`(trial, point)`; NaN in a trial that has failed."""
     lattice: Lattice
     transition: Transition
+    log_likelihood: Array
 
 
 class _Gridded(Estimate):
     def __init__(self, state: _Masses) -> None:
-        self._points, self._masses, self._lattice, _ = state
+        self._points, self._masses, self._lattice, _, self.log_likelihood = state
         self.space = state.lattice.space
         shared = Cloud(state.points[None, :, None], state.masses, self.space, sampled=False)
         self.mean, self.variance = shared.mean, shared.variance
@@ -61,7 +62,7 @@ class _Gridded(Estimate):
 
 
 class Grid(Filter):
-    """The posterior of any scalar model, on the line or the circle, computed on a grid.
+    """The posterior of any scalar model, on the line or the circle, with any likelihood.
 
     It is the posterior of the time-stepped system that the truth follows. A trial gets NaN once
     its mass leaves the grid or its posterior is too narrow for the spacing.
@@ -100,11 +101,12 @@ class Grid(Filter):
             lattice = choose_lattice(model, clock, self.bounds, self.points)
             points, masses = prior_masses(model.prior, lattice)
         masses = np.tile(masses, (len(setting.draws.trials), 1))
-        return _Masses(points, masses, lattice, Transition(model, clock.step, lattice))
+        transition = Transition(model, clock.step, lattice)
+        return _Masses(points, masses, lattice, transition, np.zeros(len(masses)))
 
     @np.errstate(all="ignore")
     def predict(self, state: _Masses, setting: Setting, cycle: int) -> _Masses:
-        points, columns, lattice, transition = state
+        points, columns, lattice, transition, log_likelihood = state
         columns, signed = columns.T, False
         times = setting.clock.step_times(cycle)
         for time in times:
@@ -117,13 +119,16 @@ class Grid(Filter):
         if signed:
             kept = np.maximum(masses, 0, out=masses).sum(axis=1)
             stray, total = stray + (kept - total), kept
-        masses *= np.where(stray < _STRAY_MASS * len(times), 1 / total, np.nan)[:, None]
-        return _Masses(points, masses, lattice, transition)
+        trusted = stray < _STRAY_MASS * len(times)
+        masses *= np.where(trusted, 1 / total, np.nan)[:, None]
+        log_likelihood = np.where(trusted, log_likelihood, np.nan)
+        return _Masses(points, masses, lattice, transition, log_likelihood)
 
     @np.errstate(all="ignore")
     def update(self, state: _Masses, setting: Setting, observation: Observation) -> _Masses:
         misfit = observation.misfit(state.points[None, :, None])
-        np.subtract(np.fmin.reduce(misfit, axis=1, keepdims=True), misfit, out=misfit)
+        least = np.fmin.reduce(misfit, axis=1)
+        np.subtract(least[:, None], misfit, out=misfit)
         # fmax also rules out points where h is undefined.
         masses = np.exp(np.fmax(misfit, -700.0, out=misfit), out=misfit)
         masses *= state.masses
@@ -133,14 +138,18 @@ class Grid(Filter):
         if state.points is state.lattice.points:
             trusted &= _fits(masses, state.lattice)
         masses[~trusted] = np.nan
-        return state._replace(masses=masses)
+        gained = np.log(evidence) - least + observation.log_normaliser()
+        total = np.where(trusted, state.log_likelihood + gained, np.nan)
+        return state._replace(masses=masses, log_likelihood=total)
 
     def estimate(self, state: _Masses, setting: Setting) -> Estimate:
         if state.points is state.lattice.points or state.lattice.space.periodic:
             return _Gridded(state)
         clusters = gaussian_clusters(setting.model.prior)
         assert clusters is not None
-        return prior_mixture(clusters, len(state.masses))
+        estimate = prior_mixture(clusters, len(state.masses))
+        estimate.log_likelihood = state.log_likelihood
+        return estimate
 
 
 def _fits(masses: Array, lattice: Lattice) -> Array:

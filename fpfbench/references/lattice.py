@@ -1,5 +1,6 @@
 """Where the grid filter puts its points, and the prior's mass on them."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil, sqrt
@@ -12,6 +13,8 @@ from fpfbench.models import Clock, GaussianPrior, Model, Prior
 from fpfbench.models.priors import MixturePrior
 
 FEWEST_POINTS, MOST_POINTS = 256, 4096
+_FEWEST_FOR_ANY_DENSITY = 1024
+"""A log-density may have corners or edges, of which its slope gives no warning."""
 _PRIOR_REACH = 7.0
 _SCOUTS = 256
 _SCOUT_NOISE = 2.5
@@ -66,7 +69,8 @@ def choose_lattice(
     low, high = bounds or (low, high)
     if size is None:
         wanted = (high - low) / spacing + 1 if spacing > 0 else np.inf
-        size = max(ceil(min(wanted, MOST_POINTS)), FEWEST_POINTS)
+        fewest = FEWEST_POINTS if model.gaussian_noise else _FEWEST_FOR_ANY_DENSITY
+        size = max(ceil(min(wanted, MOST_POINTS)), fewest)
     return Lattice(low, (high - low) / (size - (not model.space.periodic)), size, model.space)
 
 
@@ -80,13 +84,15 @@ def _scout(model: Model, clock: Clock) -> tuple[float, float, float]:
     x = np.linspace(first, last, _SCOUTS)[None, :, None]
     lowest, highest = x.copy(), x.copy()
     steps = clock.cycles * clock.steps_per_cycle
-    spreads, slopes = [], []
+    spreads, slopes, stretches = [], [], []
     for step in range(steps):
         time = step * clock.step
         if step % ceil(steps / 32) == 0:
             spreads.append(step_spread(model, x[0, :, 0], time, clock.step))
-            jacobian = model.whiten.matrix @ model.observation_jacobian(x, time)
-            slopes.append(np.broadcast_to(np.linalg.norm(jacobian, axis=(-2, -1)), x.shape[:2]))
+            seen_at = clock.observation_time(step // clock.steps_per_cycle)
+            slopes.append(_sharpness(model, x, time, seen_at, clock.exposure))
+            stretch = model.drift_step_jacobian(x, time, clock.step)[..., 0]
+            stretches.append(np.broadcast_to(np.abs(stretch), x.shape))
         noise = _SCOUT_NOISE * rng.standard_normal((1, _SCOUTS, model.noise_dim))
         x = model.advance(x, time, clock.step, noise)
         np.fmin(lowest, x, out=lowest)
@@ -95,10 +101,43 @@ def _scout(model: Model, clock: Clock) -> tuple[float, float, float]:
     sane = np.isfinite(lowest) & np.isfinite(highest)
     low, high = lowest.min(where=sane, initial=first), highest.max(where=sane, initial=last)
     spread = min(_quantile(spreads, 0.5), _quantile(spreads[0], 0.5))
-    sharpness = _quantile(slopes, 0.95) * sqrt(clock.exposure) * _POINTS_AN_OBSERVATION
-    spacing = min(spread / _POINTS_A_STEP, 1 / sharpness if sharpness else np.inf)
+    sharpness = _quantile(slopes, 0.95) * _POINTS_AN_OBSERVATION
+    # A step that pulls neighbouring points apart must not leave gaps between their Gaussians.
+    stretch = _quantile(np.where(sane, stretches, np.nan), 0.999)
+    spacing = min(spread / max(_POINTS_A_STEP, stretch), 1 / sharpness if sharpness else np.inf)
     margin = max(0.03 * (high - low), 4 * spread) or 1.0
     return low - margin, high + margin, spacing
+
+
+def _sharpness(model: Model, x: Array, time: float, seen_at: float, exposure: float) -> Array:
+    """About 1 over the width of an observation's likelihood, at states `(1, P, 1)`."""
+    if not model.gaussian_noise:
+        return _scores(model, x[0, ::4], seen_at, exposure)
+    if (factor := model.observation_factor(seen_at)) is None:
+        jacobian = model.whiten.matrix @ model.observation_jacobian(x, time)
+    else:
+        jacobian = np.linalg.pinv(factor) @ model.observation_jacobian(x, seen_at)
+    return np.broadcast_to(np.linalg.norm(jacobian, axis=(-2, -1)), x.shape[:2]) * sqrt(exposure)
+
+
+def _scores(model: Model, states: Array, time: float, exposure: float) -> Array:
+    """|∂ log p(y | x)/∂x| for a y drawn at each state; its mean square is Fisher's information."""
+    rng = np.random.default_rng(1)
+    seen = np.full((len(states), 1, model.observation_dim), np.nan)
+    for row in np.flatnonzero(np.isfinite(states)):
+        # There may be no sampler, or it may refuse a state that only exaggerated noise reaches.
+        with suppress(NotImplementedError, OverflowError, ValueError):
+            seen[row] = model.sample_observation(states[row, None], time, exposure, rng)
+    drawn = np.isfinite(seen).all(axis=(1, 2))
+    if not drawn.any():
+        return np.full(len(states), np.nan)
+    half = 1e-5 * model.coordinate_scales[0]
+    pairs = states[drawn, None] + np.array([[-half], [half]])
+    terms = model.observation_log_density(seen[drawn], pairs, time, exposure)
+    below, above = terms.reshape(len(pairs), 2, -1).sum(axis=2).T
+    scores = np.full(len(states), np.nan)
+    scores[drawn] = np.abs(above - below) / (2 * half)
+    return scores
 
 
 def _quantile(values: Array | list[Array], level: float) -> float:

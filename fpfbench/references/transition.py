@@ -1,5 +1,10 @@
-"""One step of a scalar signal as a sparse matrix on a lattice."""
+"""One step of a scalar signal as a sparse matrix on a lattice.
 
+Noise that is many spacings wide would fill the matrix. A Gaussian is the sum of two narrower ones,
+so such a step is taken in two halves, by way of a coarse lattice that just resolves them.
+"""
+
+from math import ceil, sqrt
 from typing import Any
 
 import numpy as np
@@ -11,6 +16,10 @@ from fpfbench.references.lattice import Lattice, step_spread
 _RESOLVED = 0.8
 """A sampled Gaussian this many spacings wide still has its variance to 2 parts in 10,000."""
 _REACH = 8.5
+_WIDE = 8.0
+"""Noise of this many spacings is cheaper in two halves."""
+_COARSE_POINTS = 2.7
+"""To a standard deviation of the whole step. The sum over them is then exact to round-off."""
 _STENCIL = np.arange(-3, 4)
 _FROM_MOMENTS = np.linalg.inv(np.vander(_STENCIL, increasing=True))
 
@@ -21,21 +30,39 @@ class Transition:
     def __init__(self, model: Model, step: float, lattice: Lattice) -> None:
         self._model, self._step, self._lattice = model, step, lattice
         self._law = b""
-        self._matrix: Any = None
+        self._matrices: list[Any] = []
+        self._second_half: tuple[float, Lattice, Any] | None = None
         self.signed = False
         """Whether the matrix has negative entries."""
 
     def __call__(self, masses: Array, points: Array, time: float) -> Array:
         """`masses` `(point, trial)` one step later, on the lattice. What falls off it is lost."""
-        lattice = self._lattice
         centres = self._model.drift_step(points[None, :, None], time, self._step)[0, :, 0]
         spreads = step_spread(self._model, points, time, self._step)
         law = centres.tobytes() + spreads.tobytes()
         if law != self._law:
-            centres = (lattice.space.wrap(centres) - lattice.start) / lattice.spacing
-            self._law, self._matrix = law, _matrix(centres, spreads / lattice.spacing, lattice)
-            self.signed = bool((self._matrix.data < 0).any())
-        return self._matrix @ masses
+            self._law, self._matrices = law, self._factors(centres, spreads)
+            self.signed = bool((self._matrices[0].data < 0).any())
+        for matrix in self._matrices:
+            masses = matrix @ masses
+        return masses
+
+    def _factors(self, centres: Array, spreads: Array) -> list[Any]:
+        lattice, least = self._lattice, float(spreads.min())
+        if lattice.space.periodic or not _WIDE <= least / lattice.spacing < lattice.size:
+            return [_onto(lattice, lattice.space.wrap(centres), spreads)]
+        half = least / sqrt(2)
+        if self._second_half is None or self._second_half[0] != least:
+            spacing, margin = least / _COARSE_POINTS, _REACH * half
+            size = ceil((lattice.size * lattice.spacing + 2 * margin) / spacing) + 1
+            coarse = Lattice(lattice.start - margin, spacing, size, lattice.space)
+            self._second_half = least, coarse, _onto(lattice, coarse.points, np.full(size, half))
+        _, coarse, second = self._second_half
+        return [_onto(coarse, centres, np.sqrt(spreads * spreads - half * half)), second]
+
+
+def _onto(lattice: Lattice, centres: Array, spreads: Array) -> Any:
+    return _matrix((centres - lattice.start) / lattice.spacing, spreads / lattice.spacing, lattice)
 
 
 def _matrix(centres: Array, spreads: Array, lattice: Lattice) -> Any:

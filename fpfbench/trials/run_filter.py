@@ -49,6 +49,7 @@ def run_filter(
     count, seed = data.values.shape[1], checked_seed(seed)
     timetable = make_timetable(count, data.index, step, observation_interval, times, time_unit)
     clock = timetable.clock
+    model = model.on_clock(clock)
     model.check_clock(clock)
     with under_key("method"):
         method = _filter_or_reference(method)

@@ -33,6 +33,7 @@ def simulate(
     """The truth and observations that a suite with this seed has in its first trials."""
     model = MODELS.build(model)
     clock = Clock(step=step, horizon=horizon, observation_interval=observation_interval)
+    model = model.on_clock(clock)
     simulator = TruthSimulator(model, clock, checked_seed(seed), range(trials or 1))
     start = simulator.state
     block = simulator.advance(range(clock.cycles))

@@ -10,8 +10,17 @@ from scipy.integrate import solve_ivp
 from fpfbench import simulate
 from fpfbench.core.errors import InputError
 from fpfbench.core.spaces import wrap_angle
-from fpfbench.models import MODELS, SDE, Bearings, Lorenz63, Lorenz96, Model, RandomLinear
-from fpfbench.models.base import central_differences
+from fpfbench.models import (
+    MODELS,
+    SDE,
+    Bearings,
+    DiscreteTimeModel,
+    Lorenz63,
+    Lorenz96,
+    Model,
+    RandomLinear,
+)
+from fpfbench.models.differences import central_differences
 from tests.models.examples import COUPLED, EVERY_MODEL
 
 every_model = pytest.mark.parametrize("model", EVERY_MODEL.values(), ids=EVERY_MODEL)
@@ -40,6 +49,12 @@ def lorenz96_rates(x, forcing):
         ("bearings", [10.0, 2, 0, 3], [2, 0, 3, 0], [-0.75 * np.pi, 0.75 * np.pi]),
         ("lorenz63", [1.0, 2, 3], [10, 23, -6], [1, 2, 3]),
         ("lorenz96_small", [1.0, 2, 3, 4], [3, 5, 11, 1], [1, 2, 3, 4]),
+        ("growth", [2.0], [9 + 8 * np.cos(1.2)], [0.2]),
+        ("quadratic_sensor", [2.0], [-0.2], [4.0]),
+        ("counts", [1.0], [-1.0], [5 * np.e]),
+        ("pendulum", [np.pi / 6, 2], [2, -4.905], [0.5]),
+        ("ship", [-1.0, 1], [-2, 0], [-np.pi / 4]),
+        ("ship", [6.0, 8], [-37.88, -33.84], [np.arctan(4 / 3)]),
         ("coupled", [1.0, 2], [1.7, -1.4], [1, 4.5, 2]),
     ],
 )
@@ -66,9 +81,10 @@ def test_fast_paths_equal_the_definitions(model):
     x, noise = states_and_noise(model)
     x.flags.writeable = noise.flags.writeable = False
     expected = x + 0.01 * model.drift_at(x, 0.3)
-    if isinstance(model, Lorenz63 | Lorenz96):
+    if isinstance(model, Lorenz63 | Lorenz96 | DiscreteTimeModel):
         expected = model.drift_step(x, 0.3, 0.01)
-    expected += 0.1 * (model.diffusion_at(x, 0.3) @ noise[..., None])[..., 0]
+    root_step = 1.0 if isinstance(model, DiscreteTimeModel) else 0.1
+    expected += root_step * (model.diffusion_at(x, 0.3) @ noise[..., None])[..., 0]
     np.testing.assert_allclose(model.advance(x, 0.3, 0.01, noise), model.space.wrap(expected))
     near = model.whiten(np.full((3, 1, model.observation_dim), 3.0))
     whitened = model.observe_whitened(x, 0.3, near)

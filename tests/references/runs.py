@@ -24,7 +24,7 @@ def densities(model, method, seen, step, observation_interval=None):
     with np.errstate(all="ignore"):
         run = SoloRun(FILTERS.build(method), model, clock, 0, range(len(seen)), None)
         tables = [run.estimate.tabulated()]
-        run.advance(record, tables)
+        run.advance(record, lambda _, estimate: tables.append(estimate.tabulated()))
     return tables
 
 
