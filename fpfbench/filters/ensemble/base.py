@@ -63,9 +63,10 @@ class EnsembleFilter(ParticleFilter):
         return _following(prior, x, setting)
 
     def constant_gain_update(
-        self, cloud: Cloud, observation: Observation, ddof: int, limited: Array | None
+        self, cloud: Cloud, setting: Setting, observation: Observation, ddof: int
     ) -> Array:
-        """The moved particles. `limited` `(trial,)` gains 1 where a safeguard stepped in."""
+        """The moved particles. The cloud's `limited_updates`, if any, counts each safeguard."""
+        limited = cloud.limited_updates
         return square_root_update(
             cloud, observation, self.particles - ddof, self.max_substeps, limited, self.limits
         )

@@ -39,5 +39,5 @@ class EnsembleKalmanBucy(EnsembleFilter):
         if self.scheme == "euler":
             return prior.particles + euler_move(prior, observation, noise)
         if noise is None:
-            return self.constant_gain_update(prior, observation, 1, prior.limited_updates)
+            return self.constant_gain_update(prior, setting, observation, ddof=1)
         return perturbed_update(prior, observation, noise)

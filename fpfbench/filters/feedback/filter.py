@@ -97,7 +97,7 @@ class FeedbackParticleFilter(EnsembleFilter):
     def move(self, prior: Ensemble, setting: Setting, observation: Observation) -> Array:
         if self._takes_fast_path:
             ddof = cast(Constant, self.gain).ddof
-            return self.constant_gain_update(prior, observation, ddof, prior.limited_updates)
+            return self.constant_gain_update(prior, setting, observation, ddof)
         return self._feedback(prior, setting, observation)
 
     @property
@@ -140,7 +140,7 @@ class FeedbackParticleFilter(EnsembleFilter):
             pending &= finite_trials(observation.reference.weights)
         moved = np.full_like(x, np.nan)
         if self.limits and self.gain.fades_beyond_particles and not self.steps_as_printed:
-            rows, arrived = self._follow_outliers(cloud, observation, limited)
+            rows, arrived = self._follow_outliers(cloud, setting, observation, limited)
             moved[rows], pending[rows] = arrived, False
         if self._takes_lattice(setting.model, setting.clock) and pending.any():
             rows = np.flatnonzero(pending)
@@ -157,7 +157,7 @@ class FeedbackParticleFilter(EnsembleFilter):
         return moved
 
     def _follow_outliers(
-        self, cloud: Cloud, observation: Observation, limited: Array
+        self, cloud: Cloud, setting: Setting, observation: Observation, limited: Array
     ) -> tuple[Array, Array]:
         """Count observations beyond the cloud's reach, and try the constant gain on them.
 
@@ -169,7 +169,7 @@ class FeedbackParticleFilter(EnsembleFilter):
             return rows, cloud.particles[rows]
         limited[rows] += 1
         some, far = Cloud(cloud.particles[rows], space=cloud.space), observation.select(rows)
-        x = self.constant_gain_update(some, far, 1, None)
+        x = self.constant_gain_update(some, setting, far, ddof=1)
         better = particle_mean(far.misfit(x)[..., None])[:, 0] < far.misfit(some.particles).min(1)
         return rows[better], x[better]
 
