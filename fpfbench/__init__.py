@@ -1,9 +1,33 @@
 """Distributed Monte-Carlo benchmarks for continuous-time nonlinear filters."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fpfbench._version import __version__
+
+if TYPE_CHECKING:
+    from fpfbench import densities as densities
+    from fpfbench import filters as filters
+    from fpfbench import gains as gains
+    from fpfbench import metrics as metrics
+    from fpfbench import models as models
+    from fpfbench import references as references
+    from fpfbench.analysis.comparisons import compare, compare_methods
+    from fpfbench.analysis.scaling import cost_to_reach, rates, trials_needed
+    from fpfbench.analysis.summary import table
+    from fpfbench.analysis.verdicts import verify
+    from fpfbench.api import run
+    from fpfbench.conformance import check_conformance
+    from fpfbench.core.errors import InputError
+    from fpfbench.replaying import replay
+    from fpfbench.report.exporting import export
+    from fpfbench.report.figures import draw_figures, plot
+    from fpfbench.report.site import write_report
+    from fpfbench.report.tables import format_table
+    from fpfbench.runner.errors import RunError
+    from fpfbench.store.reading import open_store
+    from fpfbench.trials.run_filter import run_filter
+    from fpfbench.trials.simulate import simulate
 
 # Loaded on first use: Dask, xarray and matplotlib each take about a second to import.
 _EXPORTS = {
@@ -30,15 +54,41 @@ _EXPORTS = {
 }
 _SUBPACKAGES = ("densities", "filters", "gains", "metrics", "models", "references")
 
-__all__ = ["__version__", *_EXPORTS]
+# Written out, since type checkers do not evaluate it.
+__all__ = [
+    "InputError",
+    "RunError",
+    "__version__",
+    "check_conformance",
+    "compare",
+    "compare_methods",
+    "cost_to_reach",
+    "draw_figures",
+    "export",
+    "format_table",
+    "open_store",
+    "plot",
+    "rates",
+    "replay",
+    "run",
+    "run_filter",
+    "simulate",
+    "table",
+    "trials_needed",
+    "verify",
+    "write_report",
+]
 
 
-def __getattr__(name: str) -> Any:
-    if name in _EXPORTS:
-        return getattr(import_module(_EXPORTS[name]), name)
-    if name in _SUBPACKAGES:
-        return import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+# Hidden from type checkers, which would otherwise accept any misspelt name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in _EXPORTS:
+            return getattr(import_module(_EXPORTS[name]), name)
+        if name in _SUBPACKAGES:
+            return import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

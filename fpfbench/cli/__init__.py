@@ -1,9 +1,11 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
 import sys
+from typing import Annotated
 
 import typer
 
+from fpfbench._version import __version__
 from fpfbench.cli import listing, plugins, replaying, reporting, running, status
 from fpfbench.core.errors import InputError
 
@@ -29,8 +31,21 @@ app.command("results")(reporting.results)
 app.add_typer(reporting.analyse, name="analyse")
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"fpfbench {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _commands() -> None:
+def _commands(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
     """Monte-Carlo benchmarks for continuous-time nonlinear filters."""
 
 
