@@ -16,6 +16,9 @@ from fpfbench.densities import Tabulated
 from fpfbench.models import Clock, Model
 from fpfbench.models.matrices import square_root
 
+_FAR = 1e12
+"""A misfit beyond this has round-off of more than 10⁻⁴."""
+
 
 class Adjustment(NamedTuple):
     """How one observation's units differ from the model's own, through gaps or changing noise."""
@@ -75,18 +78,24 @@ class Observation(NamedTuple):
     def misfit(self, x: Array) -> Array:
         """`log_normaliser` less the log-likelihood of each state: a new array `(trial, P)`.
 
-        The residual is formed first. Expanding the square, as hΔZ − ½h²Δt, cancels
-        catastrophically once the state is large.
+        Far from the observation, as from a fill value of 10²⁰, a float cannot hold both the
+        misfit and its changes. States that fit worse than the best are then rounded up, so that
+        they never tie with it. `relative_misfit` has the changes themselves.
         """
-        if not self.model.gaussian_noise:
-            return self._misfit_of_any_density(x)
-        residual = self.h(x) - self.increment / self.exposure
-        if residual.shape[-1] == 1:
-            squares = np.square(residual, out=residual)[..., 0]
-        else:
-            squares = np.einsum("tpm,tpm->tp", residual, residual)
-        squares *= 0.5 * self.exposure
-        return squares
+        excess, least = self._split_misfit(x)
+        if least is None:
+            return excess
+        least = least[:, None]
+        lowest = np.where(excess > 1, np.nextafter(least, np.inf), -np.inf)
+        return np.maximum(least + excess, lowest)
+
+    def relative_misfit(self, x: Array) -> tuple[Array, Array | float]:
+        """A new array `(trial, P)` and each trial's level: log p(observation | x) = level − array.
+
+        The array is accurate however far the observation is. The level depends on `x`.
+        """
+        excess, least = self._split_misfit(x)
+        return excess, self.log_normaliser() if least is None else self.log_normaliser() - least
 
     def log_normaliser(self) -> Array | float:
         """For each trial, log p(observation | x) + `misfit(x)`, in the observation's own units."""
@@ -110,6 +119,44 @@ class Observation(NamedTuple):
         return self._replace(
             increment=self.increment[rows], reference=reference, adjustment=adjustment
         )
+
+    def _split_misfit(self, x: Array) -> tuple[Array, Array | None]:
+        """The misfit as the sum of `(trial, P)` and `(trial,)`, which is None or 0 unless far.
+
+        The residual is formed first. Expanding the square, as hΔZ − ½h²Δt, cancels
+        catastrophically once the state is large.
+        """
+        if not self.model.gaussian_noise:
+            return self._misfit_of_any_density(x), None
+        residual = self.h(x) - self.increment / self.exposure
+        if residual.shape[-1] == 1:
+            squares = np.square(residual, out=residual)[..., 0]
+        else:
+            squares = np.einsum("tpm,tpm->tp", residual, residual)
+        squares *= 0.5 * self.exposure
+        # A trial's first state rules it out at almost no cost, and a NaN rules out nothing.
+        if not squares.size or sum(squares[:, 0].tolist()) < _FAR:
+            return squares, None
+        rows = np.flatnonzero(np.fmin.reduce(squares, axis=1) > _FAR)
+        if not len(rows):
+            return squares, None
+        least = np.zeros(len(squares))
+        squares[rows], least[rows] = self.select(rows)._about_best(x if len(x) == 1 else x[rows])
+        return squares, least
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _about_best(self, x: Array) -> tuple[Array, Array]:
+        """With c the best state's h: |h − y|² − |c − y|² = (h − c)·(h + c − 2y), and |c − y|²."""
+        h, y = self.h(x), self.increment / self.exposure
+        h = np.broadcast_to(h, (len(y), *h.shape[1:]))
+        excess = np.abs(h - y).sum(axis=-1)
+        # The first choice of the best is made among ties, and the next among true differences.
+        for _ in range(2):
+            best = np.where(np.isnan(excess), np.inf, excess).argmin(axis=1)
+            centre = np.take_along_axis(h, best[:, None, None], axis=1)
+            excess = ((h - centre) * ((h - y) + (centre - y))).sum(axis=-1)
+        least = np.square(centre - y).sum(axis=(1, 2))
+        return 0.5 * self.exposure * excess, 0.5 * self.exposure * least
 
     def _misfit_of_any_density(self, x: Array) -> Array:
         x = np.broadcast_to(x, (len(self.increment), *x.shape[1:]))

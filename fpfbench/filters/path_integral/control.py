@@ -20,7 +20,8 @@ class Span(NamedTuple):
 
     @classmethod
     def of(cls, window: Sequence[Observation], clock: Clock) -> "Span":
-        seen = {(one.cycle + clock.discrete) * clock.steps_per_cycle: one for one in window}
+        real = [one for one in window if not one.absent] or window
+        seen = {(one.cycle + clock.discrete) * clock.steps_per_cycle: one for one in real}
         return cls(range(window[0].cycle * clock.steps_per_cycle, max(seen)), seen)
 
 

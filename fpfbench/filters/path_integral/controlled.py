@@ -15,11 +15,7 @@ class ControlledParticles(ParticleFilter):
     control: Literal["zero", "lqr", "ilqr"] = "ilqr"
 
     def needs(self) -> Needs:
-        return {
-            "zero": {},
-            "lqr": {Trait.CONSTANT_LINEAR: "control"},
-            "ilqr": {Trait.GAUSSIAN_NOISE: "control"},
-        }[self.control]
+        return {Trait.CONSTANT_LINEAR: "control"} if self.control == "lqr" else {}
 
     def _controller(self, setting: Setting) -> Controller:
         if self.control == "zero":

@@ -7,13 +7,13 @@ from pydantic import BeforeValidator
 
 from fpfbench.components.parameters import Count, Share
 from fpfbench.core.arrays import Array
-from fpfbench.core.streams import Purpose
 from fpfbench.filters.base import Observation, Setting
 from fpfbench.filters.estimates import Cloud
 from fpfbench.filters.path_integral.control import Controller, Span
 from fpfbench.filters.path_integral.controlled import ControlledParticles
-from fpfbench.filters.path_integral.paths import FreshNoise, Paths
-from fpfbench.filters.weighted.resampling import Scheme, ancestors, due_rows, normalise
+from fpfbench.filters.path_integral.paths import FreshNoise, Paths, weigh
+from fpfbench.filters.weighted.resampling import Scheme, due_rows
+from fpfbench.filters.weighted.weights import Weights, copy_ancestors
 from fpfbench.models import Clock, Model
 
 
@@ -28,15 +28,14 @@ def _name_the_shortest(window: Any) -> Any:
 
 class _State(NamedTuple):
     x: Array
-    log_weights: Array
-    weights: Array
-    ess: Array
+    weights: Weights
     anchors: Array
     """Where the next window's paths begin."""
     anchor_log_weights: Array
     """These leave out the observations in `window` (eq. 37)."""
+    anchor_log_scale: Array
     window: tuple[Observation, ...]
-    """The observations that the next window uses again."""
+    """The observations that the next window uses again, and the absent cycles among them."""
     controller: Controller
     noise: FreshNoise
 
@@ -63,11 +62,16 @@ class PathIntegralFilter(ControlledParticles):
 
     def start(self, setting: Setting) -> _State:
         x = setting.draws.initial_particles(setting.model, self.particles)
-        equal = np.zeros(x.shape[:2])
+        equal = Weights.equal(*x.shape[:2])
         noise = FreshNoise(setting.draws, self.particles, setting.model.noise_dim)
-        return _State(x, equal, *normalise(equal), x, equal, (), self._controller(setting), noise)
+        return _State(
+            x, equal, x, equal.logs, equal.log_scale, (), self._controller(setting), noise
+        )
 
     def step(self, state: _State, setting: Setting, observation: Observation) -> _State:
+        if observation.absent:
+            x = setting.propagate(state.x, observation.cycle)
+            return state._replace(x=x, window=(*state.window, observation))
         if setting.clock.discrete:
             self._resample(state, setting)
             return self._redraw(state, setting, observation)
@@ -78,7 +82,7 @@ class PathIntegralFilter(ControlledParticles):
         return state._replace(x=x, anchors=x if self.window == 1 else state.anchors)
 
     def estimate(self, state: _State, setting: Setting) -> Cloud:
-        return Cloud(state.x, state.weights, setting.model.space, state.ess)
+        return state.weights.cloud(state.x, setting.model.space)
 
     def _redraw(self, state: _State, setting: Setting, newest: Observation) -> _State:
         """Weighted paths from the anchors to the state that the newest observation sees."""
@@ -90,48 +94,38 @@ class PathIntegralFilter(ControlledParticles):
             return state.noise.next_step()
 
         window = (*state.window, newest)
-        slides = len(window) == self.window
-        anchors, anchor_log_weights = state.anchors, state.anchor_log_weights
-        policy = state.controller.steer(Span.of(window, clock), anchors, state.weights)
+        observed = [at for at, one in enumerate(window) if not one.absent]
+        passed = observed[0] + 1 if len(observed) == self.window else 0
+        policy = state.controller.steer(Span.of(window, clock), state.anchors, state.weights.shares)
         paths = Paths(setting, policy, noise)
-        x, log_weights = anchors, anchor_log_weights.copy()
-        for observation in window:
+        anchored = state.anchors, state.anchor_log_weights, state.anchor_log_scale
+        x, log_weights, log_scale = anchored[0], anchored[1].copy(), anchored[2].copy()
+        for count, observation in enumerate(window, 1):
             if observation is newest and not clock.discrete:
-                log_weights -= observation.misfit(x)
+                weigh(x, log_weights, log_scale, observation)
             else:
-                x = paths.cross(x, log_weights, observation)
-            if slides and observation is window[0]:
-                anchors = x
-                anchor_log_weights = log_weights - np.fmax.reduce(log_weights, 1, keepdims=True)
-        weights, ess = normalise(log_weights)
-        kept = window[1:] if slides else window
-        return _State(
-            x,
-            log_weights,
-            weights,
-            ess,
-            anchors,
-            anchor_log_weights,
-            kept,
-            state.controller,
-            state.noise,
-        )
+                x = paths.cross(x, log_weights, log_scale, observation)
+            if count == passed:
+                largest = np.fmax.reduce(log_weights, axis=1)
+                anchored = x, log_weights - largest[:, None], log_scale + largest
+        weights = Weights.of(log_weights, log_scale)
+        return _State(x, weights, *anchored, window[passed:], state.controller, state.noise)
 
     def _resample(self, state: _State, setting: Setting) -> None:
         """Choose anchors by their whole paths' weights, in place (eq. 38).
 
         The next window counts the same observations again, so each chosen anchor's weight is
-        the inverse of what the rest of its path contributed (eq. 39).
+        the inverse of what the rest of its path contributed (eq. 39). Multiplying that by the
+        paths' mean weight keeps the likelihood unbiased, as in an auxiliary particle filter.
         """
-        rows = due_rows(state.ess, self.particles, self.resample_below)
+        weights = state.weights
+        rows = due_rows(weights.ess, self.particles, self.resample_below)
         if not len(rows):
             return
-        generators = setting.draws.generators(Purpose.RESAMPLING)
-        chosen = ancestors(
-            state.weights[rows], self.resampling, [generators[row] for row in rows.tolist()]
-        )
-        ahead = state.anchor_log_weights[rows].take(chosen) - state.log_weights[rows].take(chosen)
-        state.anchor_log_weights[rows] = ahead
+        chosen = weights.draw_ancestors(rows, self.resampling, setting.draws)
+        ahead = state.anchor_log_weights[rows].take(chosen) - weights.logs[rows].take(chosen)
+        log_scale = state.anchor_log_scale[rows] + weights.log_mean[rows]
+        weights.equalised(rows)
+        state.anchor_log_weights[rows], state.anchor_log_scale[rows] = ahead, log_scale
         for x in [state.x] if state.x is state.anchors else [state.x, state.anchors]:
-            x[rows] = x[rows].reshape(-1, x.shape[-1]).take(chosen, axis=0)
-        state.weights[rows] = 1 / self.particles
+            copy_ancestors(x, rows, chosen)

@@ -7,16 +7,22 @@ from typing import cast
 import numpy as np
 
 from fpfbench.core.arrays import Array, apply_to_rows
-from fpfbench.filters.base import Setting
+from fpfbench.filters.base import Observation, Setting
 from fpfbench.filters.path_integral.control import Controller, Span, Start
 from fpfbench.filters.path_integral.paths import Policy
 from fpfbench.filters.path_integral.riccati import Stage, noise_posterior, step_back
 from fpfbench.models.linear import LinearGaussian
 from fpfbench.models.matrices import square_root
 
+_LARGEST_SHIFT = 1e5
+"""Only a wild observation asks for more. Its weights would be all round-off, and look equal."""
+
 
 class LQR(Controller):
-    """Its gains depend only on the steps to go, so each is found once for all windows."""
+    """Its gains depend only on the steps to go, so each is found once for all windows.
+
+    Gaps and changing noise make them each trial's own, and they are then found for every window.
+    """
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -24,39 +30,62 @@ class LQR(Controller):
         self._transition = model.drift_step_jacobian(model.prior.mean[None], 0.0, step)
         self._channel = sqrt(step) * model.matrices.diffusion
         self._sensor = model.whitened_observation.matrix
-        self._information = self.clock.exposure * self._sensor.T @ self._sensor
         self._stages: list[Stage] = []
 
     def steer(self, span: Span, x: Array, weights: Array) -> Policy:
         return self._sweep(span)[0]
 
     def steer_from_prior(self, span: Span) -> tuple[Policy, Start]:
-        policy, pull = self._sweep(span)
+        policy, pull, stages = self._sweep(span)
         prior = self.model.prior
-        curvature = self._curvature(len(span.steps), span.steps.start in span.seen)
+        curvature = self._curvature(stages[: len(span.steps)], span.seen.get(span.steps.start))
         precision, feedforward = noise_posterior(curvature, square_root(prior.covariance))
-        return policy, Start((pull - prior.mean @ curvature) @ feedforward.T, precision)
+        return policy, Start((pull - prior.mean[None] @ curvature) @ feedforward.mT, precision)
 
-    def _sweep(self, span: Span) -> tuple[Policy, Array]:
-        """The policy, and the pull at the span's first state."""
-        policy = {}
-        pull = span.seen[span.steps.stop].increment @ self._sensor
+    def _sweep(self, span: Span) -> tuple[Policy, Array, list[Stage]]:
+        """The policy, the pull at the span's first state, and the stages by steps to go."""
+        regular = all(one.adjustment is None for one in span.seen.values())
+        stages, offsets = self._stages if regular else [], []
+        pull = self._pull(span.seen[span.steps.stop])
         for to_go, step in enumerate(reversed(span.steps)):
-            if to_go == len(self._stages):
-                curvature = self._curvature(to_go, step + 1 in span.seen)
-                self._stages.append(step_back(curvature, self._transition, self._channel))
-            stage = self._stages[to_go]
-            policy[step] = partial(_affine, pull @ stage.feedforward.T, stage.gain)
-            pull = pull @ stage.closed_loop
+            if to_go == len(stages):
+                curvature = self._curvature(stages, span.seen.get(step + 1))
+                stages.append(step_back(curvature, self._transition, self._channel))
+            offsets.append(pull @ stages[to_go].feedforward.mT)
+            pull = pull @ stages[to_go].closed_loop
             if step in span.seen:
-                pull += span.seen[step].increment @ self._sensor
-        return policy, pull
+                pull += self._pull(span.seen[step])
+        bound = _bound(offsets)
+        policy = {
+            step: partial(_affine, offset, stage.gain, bound)
+            for step, offset, stage in zip(reversed(span.steps), offsets, stages, strict=False)
+        }
+        return policy, pull, stages
 
-    def _curvature(self, to_go: int, observed: bool) -> Array:
-        ahead = self._stages[to_go - 1].curvature if to_go else 0.0
-        return ahead + observed * self._information
+    def _sensor_of(self, seen: Observation) -> Array:
+        return self._sensor if seen.adjustment is None else seen.adjustment.matrix @ self._sensor
+
+    def _pull(self, seen: Observation) -> Array:
+        return seen.increment @ self._sensor_of(seen)
+
+    def _curvature(self, later: list[Stage], seen: Observation | None) -> Array:
+        """At a state that the `later` stages follow, with its own observation if it has one."""
+        ahead = later[-1].curvature if later else np.zeros((self.model.state_dim,) * 2)
+        if seen is None:
+            return ahead
+        sensor = self._sensor_of(seen)
+        return ahead + self.clock.exposure * sensor.mT @ sensor
 
 
-def _affine(offset: Array, gain: Array, x: Array) -> Array:
+def _bound(offsets: list[Array]) -> Array | None:
+    """On each trial's shifts, `(trial, 1, 1)`; None if no trial needs one."""
+    if not offsets:
+        return None
+    wild = (np.abs(np.concatenate(offsets, axis=1)) > _LARGEST_SHIFT).any(axis=(1, 2))
+    return np.where(wild, _LARGEST_SHIFT, np.inf)[:, None, None] if wild.any() else None
+
+
+def _affine(offset: Array, gain: Array, bound: Array | None, x: Array) -> Array:
     shift = apply_to_rows(gain, x)
-    return np.subtract(offset, shift, out=shift)
+    np.subtract(offset, shift, out=shift)
+    return shift if bound is None else shift.clip(-bound, bound, out=shift)

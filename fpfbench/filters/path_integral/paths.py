@@ -26,6 +26,14 @@ def inner(a: Array, b: Array) -> Array:
     return a[..., 0] * b[..., 0] if a.shape[-1] == 1 else np.einsum("tpq,tpq->tp", a, b)
 
 
+def weigh(x: Array, log_weights: Array, log_scale: Array, observation: Observation) -> None:
+    """Multiply the weights exp(`log_weights` + `log_scale`) by the likelihood, in place."""
+    if not observation.absent:
+        misfit, level = observation.relative_misfit(x)
+        log_weights -= misfit
+        log_scale += level
+
+
 class FreshNoise:
     """Standard normals `(trial, N, q)` for one redrawn step after another.
 
@@ -55,11 +63,13 @@ class Paths(NamedTuple):
     policy: Policy
     noise: Callable[[int], Array]
 
-    def cross(self, x: Array, log_weights: Array, observation: Observation) -> Array:
-        """The states after the observation's cycle; its cost leaves `log_weights` in place."""
+    def cross(
+        self, x: Array, log_weights: Array, log_scale: Array, observation: Observation
+    ) -> Array:
+        """The states after the observation's cycle. The weights' two parts change in place."""
         model, clock = self.setting.model, self.setting.clock
         if not clock.discrete:
-            log_weights -= observation.misfit(x)
+            weigh(x, log_weights, log_scale, observation)
         first = observation.cycle * clock.steps_per_cycle
         for step in range(first, first + clock.steps_per_cycle):
             noise = self.noise(step)
@@ -71,5 +81,5 @@ class Paths(NamedTuple):
                 noise = np.add(shift, noise, out=shift)
             x = model.advance(x, step * clock.step, clock.step, noise)
         if clock.discrete:
-            log_weights -= observation.misfit(x)
+            weigh(x, log_weights, log_scale, observation)
         return x

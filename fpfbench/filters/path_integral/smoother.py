@@ -14,7 +14,7 @@ from fpfbench.filters.estimates import Cloud
 from fpfbench.filters.path_integral.control import Span, Start
 from fpfbench.filters.path_integral.controlled import ControlledParticles
 from fpfbench.filters.path_integral.paths import Paths, inner
-from fpfbench.filters.weighted.resampling import normalise
+from fpfbench.filters.weighted.weights import Weights
 from fpfbench.models import Clock, Model
 from fpfbench.models.matrices import square_root
 from fpfbench.models.traits import Trait
@@ -23,8 +23,7 @@ from fpfbench.models.traits import Trait
 class _State(NamedTuple):
     paths: list[Array]
     """The particles at time 0 and at the end of each cycle."""
-    weights: Array
-    ess: Array
+    weights: Weights
     cycles_passed: int
 
 
@@ -33,7 +32,8 @@ class PathIntegralSmoother(ControlledParticles):
 
     Paths begin at draws from the prior, or with `initial = "optimal"` from the Gaussian that the
     control's cost to go makes of it (zhang2023 eq. 23). One weight serves a path at all times
-    (eq. 27), and nothing is resampled.
+    (eq. 27), and nothing is resampled. The mean weight estimates the whole record's likelihood.
+    That of a part is left as NaN, since the paths were steered by what comes after it.
     """
 
     kind: ClassVar[str] = "path_integral_smoother"
@@ -62,10 +62,10 @@ class PathIntegralSmoother(ControlledParticles):
         assert record is not None
         policy, start = self._controller(setting).steer_from_prior(Span.of(record, setting.clock))
         if self.initial == "optimal":
-            x, log_weights = self._proposed(start, setting)
+            x, log_weights, log_scale = self._proposed(start, setting)
         else:
             x = draws.initial_particles(model, self.particles)
-            log_weights = np.zeros(x.shape[:2])
+            log_weights, log_scale = np.zeros(x.shape[:2]), np.zeros(len(x))
         # The noise that a filter with as many particles gets, read ahead of the time loop.
         shape = (self.particles, model.noise_dim)
         source = ProcessNoise(draws.generators(Purpose.PROCESS_NOISE), shape)
@@ -77,18 +77,20 @@ class PathIntegralSmoother(ControlledParticles):
 
         paths, states = Paths(setting, policy, noise), [x]
         for observation in record:
-            states.append(paths.cross(states[-1], log_weights, observation))
-        return _State(states, *normalise(log_weights), 0)
+            states.append(paths.cross(states[-1], log_weights, log_scale, observation))
+        return _State(states, Weights.of(log_weights, log_scale), 0)
 
     def step(self, state: _State, setting: Setting, observation: Observation) -> _State:
         return state._replace(cycles_passed=observation.cycle + 1)
 
     def estimate(self, state: _State, setting: Setting) -> Cloud:
-        x = state.paths[state.cycles_passed]
-        return Cloud(x, state.weights, setting.model.space, state.ess)
+        cloud = state.weights.cloud(state.paths[state.cycles_passed], setting.model.space)
+        if state.cycles_passed < len(state.paths) - 1:
+            cloud.log_likelihood = np.full(len(cloud.mean), np.nan if state.cycles_passed else 0.0)
+        return cloud
 
-    def _proposed(self, start: Start, setting: Setting) -> tuple[Array, Array]:
-        """Draws of X₀ from `start`, and the log of the prior's density over theirs."""
+    def _proposed(self, start: Start, setting: Setting) -> tuple[Array, Array, Array]:
+        """Draws of X₀ from `start`, and their weights' logs and log-scale."""
         model = setting.model
         generators = setting.draws.generators(Purpose.INITIAL_PARTICLES)
         shape = (self.particles, model.state_dim)
@@ -97,6 +99,8 @@ class PathIntegralSmoother(ControlledParticles):
         precision[~finite_trials(precision)] = np.eye(model.state_dim)
         values, axes = np.linalg.eigh(precision)
         # Observations only add precision; a value below 1 is round-off.
-        z = start.mean + normal @ (axes / np.sqrt(np.maximum(values, 1))[:, None]).mT
+        values = np.maximum(values, 1)
+        z = start.mean + normal @ (axes / np.sqrt(values)[:, None]).mT
         x = model.prior.mean + z @ square_root(model.prior.covariance).T
-        return model.space.wrap(x), 0.5 * (inner(normal, normal) - inner(z, z))
+        log_scale = np.zeros(len(x)) - 0.5 * np.log(values).sum(axis=1)
+        return model.space.wrap(x), 0.5 * (inner(normal, normal) - inner(z, z)), log_scale

@@ -2,22 +2,20 @@
 
 from typing import ClassVar, NamedTuple
 
-import numpy as np
-
 from fpfbench.components.parameters import Share
 from fpfbench.core.arrays import Array
-from fpfbench.core.streams import Purpose
 from fpfbench.filters.base import Observation, ParticleFilter, Setting
 from fpfbench.filters.compatibility import Needs
 from fpfbench.filters.estimates import Cloud
-from fpfbench.filters.weighted.resampling import Scheme, ancestors, due_rows, normalise
+from fpfbench.filters.weighted.resampling import Scheme, due_rows
+from fpfbench.filters.weighted.weights import Weights, copy_ancestors
 
 
 class WeightedParticles(NamedTuple):
     x: Array
-    log_weights: Array
-    weights: Array
-    ess: Array
+    weights: Weights
+    may_resample: bool = True
+    """False from one chance of resampling until the next update."""
 
 
 class Bootstrap(ParticleFilter):
@@ -38,28 +36,19 @@ class Bootstrap(ParticleFilter):
 
     def start(self, setting: Setting) -> WeightedParticles:
         x = setting.draws.initial_particles(setting.model, self.particles)
-        log_weights = np.zeros(x.shape[:2])
-        return WeightedParticles(x, log_weights, *normalise(log_weights))
+        return WeightedParticles(x, Weights.equal(*x.shape[:2]))
 
     def update(
         self, state: WeightedParticles, setting: Setting, observation: Observation
     ) -> WeightedParticles:
-        misfit = observation.misfit(state.x)
-        log_weights = np.subtract(state.log_weights, misfit, out=misfit)
-        return WeightedParticles(state.x, log_weights, *normalise(log_weights))
+        return WeightedParticles(state.x, state.weights.observed(observation, state.x))
 
     def predict(self, state: WeightedParticles, setting: Setting, cycle: int) -> WeightedParticles:
-        x, log_weights, weights, ess = state
-        rows = due_rows(ess, self.particles, self.resample_below)
-        if len(rows):
-            generators = setting.draws.generators(Purpose.RESAMPLING)
-            chosen = ancestors(
-                weights[rows], self.resampling, [generators[row] for row in rows.tolist()]
-            )
-            x[rows] = x[rows].reshape(-1, x.shape[-1]).take(chosen, axis=0)
-            log_weights[rows] = 0.0
-            weights[rows] = 1 / self.particles
-        return WeightedParticles(setting.propagate(x, cycle), log_weights, weights, ess)
+        x, weights, may_resample = state
+        if may_resample and len(rows := due_rows(weights.ess, self.particles, self.resample_below)):
+            copy_ancestors(x, rows, weights.draw_ancestors(rows, self.resampling, setting.draws))
+            weights = weights.equalised(rows)
+        return WeightedParticles(setting.propagate(x, cycle), weights, False)
 
     def estimate(self, state: WeightedParticles, setting: Setting) -> Cloud:
-        return Cloud(state.x, state.weights, setting.model.space, state.ess)
+        return state.weights.cloud(state.x, setting.model.space)

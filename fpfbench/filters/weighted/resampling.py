@@ -18,7 +18,12 @@ _SAFE = 1e60
 
 
 def normalise(log_weights: Array) -> tuple[Array, Array]:
-    """Weights that sum to one and their ESS. A trial's `log_weights` may be shifted in place.
+    """Weights that sum to one and their ESS. A trial's `log_weights` may be shifted in place."""
+    return normalise_with_mean(log_weights)[:2]
+
+
+def normalise_with_mean(log_weights: Array) -> tuple[Array, Array, Array, Array | None]:
+    """Also the log of the shifted weights' mean, and what was taken off each trial's, if any.
 
     The shift to a maximum of 0 is made only where the weights near overflow or underflow. A
     particle whose log-weight is NaN gets no weight; a trial with no weight left gets NaN.
@@ -26,14 +31,17 @@ def normalise(log_weights: Array) -> tuple[Array, Array]:
     with np.errstate(over="ignore"):
         weights = np.exp(log_weights)
         means = particle_mean(weights[..., None])
+    shift = None
     if not (means.min() > 1 / _SAFE and means.max() < _SAFE):
         rows = np.flatnonzero(~((means > 1 / _SAFE) & (means < _SAFE)))
         logs = np.fmax(log_weights[rows], -np.inf)
-        log_weights[rows] = logs = logs - logs.max(axis=-1, keepdims=True)
+        shift = np.zeros(len(means))
+        shift[rows] = logs.max(axis=-1)
+        log_weights[rows] = logs = logs - shift[rows, None]
         weights[rows] = shifted = np.exp(logs)
         means[rows] = particle_mean(shifted[..., None])
     weights *= (1 / weights.shape[-1]) / means
-    return weights, 1 / np.vecdot(weights, weights)
+    return weights, 1 / np.vecdot(weights, weights), np.log(means[:, 0]), shift
 
 
 def due_rows(ess: Array, count: int, resample_below: float) -> Array:
