@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+from fpfbench.core.errors import warn
 from fpfbench.planning.load_plan import load_plan, naming
 from fpfbench.planning.plan import Plan
 from fpfbench.planning.suite_files import SuiteSource
@@ -44,6 +45,7 @@ def run(
     Raises `InputError` for bad input, before any cluster starts. Raises `RunError` if the run
     stopped early or some batches failed; `open_store` then gives what finished.
     """
+    from fpfbench.analysis.results import Results
     from fpfbench.store.reading import open_store
 
     venue = choose_venue(workers, scheduler, cluster, client, wait)
@@ -51,7 +53,11 @@ def run(
     outcome = run_plan(plan, store_location(plan, out, quick), venue, choose_display(progress))
     if outcome.failure:
         raise RunError(outcome.failure)
-    return open_store(outcome.location)
+    tree = open_store(outcome.location)
+    results = Results(tree)
+    for note in results.undefined_notes(results.cells, map(results.score, results.metrics)):
+        warn(note)
+    return tree
 
 
 def checked_plan(

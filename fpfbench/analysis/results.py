@@ -1,5 +1,6 @@
 """A store's numbers, read when they are asked for."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import NamedTuple
@@ -17,6 +18,8 @@ from fpfbench.store.export import Slice, was_kept
 from fpfbench.store.reading import damaged, open_store, reading
 
 _PRESENTATION = ("title", "description", "figures", "claims")
+_ALWAYS_DEFINED = ("mse", "rmse", "mean_mse", "ess", "crps", "coverage", "divergence")
+"""Built-in metrics that every finished trial has, so that a NaN means a lost chunk."""
 
 
 class Counts(NamedTuple):
@@ -64,6 +67,11 @@ class Results(Outline):
         self.trials: int = tree.sizes["trial"]
         self.slices_read: list[Slice] = []
         """Every trajectory read, which an export must keep."""
+        self._always_defined = (self.scores.keys() - self.metrics) | {
+            metric.get("name") or metric["kind"]
+            for metric in tree.attrs["definitions"]["metrics"]
+            if metric["kind"] in _ALWAYS_DEFINED and "fingerprint" not in metric
+        }
         self._loaded: dict[tuple[str, str], xr.Variable] = {}
         self.cells = [c for c in self.cells if Status.NOT_APPLICABLE not in self.status(c)]
 
@@ -85,12 +93,26 @@ class Results(Outline):
         status = self.status(cell)
         counted = (status == Status.DONE) | (score.scores_diverged & (status == Status.DIVERGED))
         values = self._per_trial(cell, "cpu_time" if score.timing else score.name)
-        if np.isnan(values[counted]).any():
+        if score.name in self._always_defined and np.isnan(values[counted]).any():
             cause = f"finished trials of {cell_name(cell)} have no {score.name}"
             raise damaged(self.location, cause)
         if score.name == "cpu_time_per_step" and (clock := cell.problem.get("time")):
             values = values / round(clock["horizon"] / clock["step"])
         return Sample(np.where(counted, values, np.nan), status, score)
+
+    def undefined_notes(self, cells: Sequence[Cell], scores: Iterable[Score]) -> list[str]:
+        """A sentence for each score that some finished trials lack, naming their methods."""
+        notes = []
+        for score in scores:
+            counts: Counter[str] = Counter()
+            for cell in cells:
+                counts[cell.method] += int(self.sample(cell, score).undefined.sum())
+            if lacking := ", ".join(f"{count:,} of {name}" for name, count in (+counts).items()):
+                notes.append(
+                    f"The metric {score.name} has no value in some trials that finished "
+                    f"({lacking}). They are left out of it, and keep their other scores."
+                )
+        return notes
 
     def times(self, cell: Cell) -> Array:
         return self.nodes[cell.method].coords["time"].values

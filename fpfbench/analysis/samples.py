@@ -38,9 +38,18 @@ class Sample:
         return ~np.isnan(self.values)
 
     @property
+    def undefined(self) -> Array:
+        """The trials that finished, but in which the metric has no value."""
+        return (self.status == Status.DONE) & ~self.counted
+
+    @property
+    def never_defined(self) -> bool:
+        return bool(self.undefined.any() and not self.counted.any())
+
+    @property
     def dropped(self) -> Array:
-        """The trials in which the method failed, and which its mean therefore leaves out."""
-        failed = (self.status == Status.DIVERGED) | (self.status == Status.ERROR)
+        """The trials that failed or have no value, which the mean therefore leaves out."""
+        failed = (self.status == Status.DIVERGED) | (self.status == Status.ERROR) | self.undefined
         return failed & ~self.counted & (not self.score.timing)
 
     def mean(self, alpha: float = ALPHA) -> Interval:

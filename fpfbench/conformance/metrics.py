@@ -52,6 +52,7 @@ class FilterMetricCase(Case):
             moments, (*self._cycles, self._dimension)
         )
         shapes |= {"ess_share": self._cycles, "particles": (_PARTICLES, self._dimension)}
+        shapes |= dict.fromkeys(("log_likelihood", "reference_log_likelihood"), self._cycles)
         return _uniform(trials, shapes)
 
     def outputs(self, component: FilterMetric, inputs: Arrays, trials: Sequence[int]) -> Arrays:

@@ -10,8 +10,8 @@ from fpfbench.core.arrays import Array, finite_trials
 from fpfbench.core.errors import InputError
 from fpfbench.metrics.base import METRICS, FilterMetric, Frame, GainMetric, Metric
 
-_MOMENTS = ("mean", "variance", "truth", "ess_share")
-_REFERENCE = ("reference_mean", "reference_variance")
+_MOMENTS = ("mean", "variance", "truth", "ess_share", "log_likelihood")
+_REFERENCE = ("reference_mean", "reference_variance", "reference_log_likelihood")
 _CLOUD = ("particles", "weights")
 
 
@@ -36,6 +36,8 @@ class FilterMetricAdapter(_MetricAdapter, FilterMetric):
         shape, inputs = frame.ess_share.shape, {}
         for name in self.target.extras:
             values = getattr(frame.cloud if name in _CLOUD else frame, name)
+            if values is None and name not in _CLOUD:
+                return np.full(shape, np.nan)
             if values is None and frame.cloud is not None:
                 count = frame.cloud.particles.shape[1]
                 values = np.full((*shape, count), 1 / count)
@@ -59,6 +61,7 @@ def _adapt(code: Any) -> type[Metric]:
         cls = adapt(code, FilterMetricAdapter)
         cls.needs_reference = bool(names & set(_REFERENCE))
         cls.needs_distribution = bool(names & set(_CLOUD))
+        cls.at_end = bool(getattr(code, "at_end", False))
     else:
         raise InputError(
             "a metric's arguments are (gain, exact), or are named from: "

@@ -31,6 +31,9 @@ class Frame:
     cloud: Cloud | None = None
     reference_density: Tabulated | None = None
     """Given to a metric that needs both the distribution and the reference; the state is scalar."""
+    log_likelihood: Array | None = None
+    """Of the observations so far, shaped as `ess_share`; None or NaN if the method has none."""
+    reference_log_likelihood: Array | None = None
 
 
 class Metric(Component):
@@ -46,6 +49,8 @@ class FilterMetric(Metric):
 
     needs_reference: ClassVar[bool] = False
     needs_distribution: ClassVar[bool] = False
+    at_end: ClassVar[bool] = False
+    """If true, a trial's score is the value at its last cycle instead."""
 
     def check(self, model: Model) -> None:
         """Raise `InputError` if this metric has no meaning for the model."""

@@ -39,8 +39,13 @@ class Crps(FilterMetric):
         errors = frame.space.difference(cloud.particles, frame.truth[:, None])
         errors = np.ascontiguousarray(errors.mT)
         weights = None if cloud.weights is None else cloud.weights[:, None]
-        score = _circle_crps if frame.space.periodic else _line_crps
-        return score(errors, weights).mean(axis=1)
+        if frame.space.angles is None:
+            score = _circle_crps if frame.space.periodic else _line_crps
+            return score(errors, weights).mean(axis=1)
+        angles, scores = np.array(frame.space.angles), np.empty(errors.shape[:2])
+        scores[:, angles] = _circle_crps(errors.compress(angles, axis=1), weights)
+        scores[:, ~angles] = _line_crps(errors.compress(~angles, axis=1), weights)
+        return scores.mean(axis=1)
 
 
 def _line_crps(errors: Array, weights: Array | None) -> Array:

@@ -45,15 +45,16 @@ class SetProbability(FilterMetric):
                 f"{self.kind!r} counts coordinates from 0 to {model.state_dim - 1}, "
                 f"got {self.coordinate}"
             )
-        if model.space.periodic and (self.low is None) != (self.high is None):
+        circular = model.space.coordinate(self.coordinate).periodic
+        if circular and (self.low is None) != (self.high is None):
             raise InputError(f"on the circle, {self.kind!r} needs both low and high")
 
     @np.errstate(all="ignore")
     def evaluate(self, frame: Frame) -> Array:
         assert frame.cloud is not None
         x, (low, high) = frame.cloud.particles[..., self.coordinate], self._ends(frame)
-        if frame.space.periodic:
-            inside = frame.space.wrap(x - low) <= high - low
+        if (space := frame.space.coordinate(self.coordinate)).periodic:
+            inside = space.wrap(x - low) <= high - low
         else:
             inside = (low <= x) & (x <= high)
         return share_of(frame.cloud, inside[..., None])[:, 0]

@@ -88,6 +88,8 @@ def score_sheet(
         notes.append(f"†k: k trials diverged, and are {fate}.")
     if counts.errors or counts.no_reference or counts.not_run:
         notes.append("‡k: k trials were not run, ended in an error or had no reference.")
+    if undefined := results.undefined_notes(cells, scores):
+        notes += ["?k: the metric is undefined in k trials.", *undefined]
     if counts.shortfall():
         notes.append(f"Of {counts.total:,} trials in all, {counts.shortfall()}.")
     for name, words in () if events_by_cell else events.items():
@@ -160,7 +162,9 @@ def _entries(
             other = counts.total - counts.done - counts.diverged
             text = with_uncertainty(sample.summary(statistic))
             text += f" †{counts.diverged}" * bool(counts.diverged) + f" ‡{other}" * bool(other)
-            others = [one for one in samples if one is not sample]
+            text += f" ?{sample.undefined.sum()}" * bool(sample.undefined.any())
+            # A method for which the metric never has a value is no rival.
+            others = [one for one in samples if one is not sample and not one.never_defined]
             best = statistic == "mean" and others and all(beats(sample, o, alpha) for o in others)
             entries[cell] = Best(text) if best else text
     return entries

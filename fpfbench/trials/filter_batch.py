@@ -5,7 +5,7 @@ take each slice of trials in turn, so that its noise is drawn once and is still 
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from fpfbench.filters import Filter, Observation, Setting
 from fpfbench.filters.draws import Draws, ProcessNoise
 from fpfbench.filters.loop import FilterRun
 from fpfbench.metrics import FilterMetric
+from fpfbench.models import Clock
 from fpfbench.planning.batch import Batch, Progress, even_slices, failed_cell
 from fpfbench.planning.methods import particles_of
 from fpfbench.planning.outputs import BatchResult, CellResult
@@ -86,7 +87,7 @@ def run_filter_batch(batch: Batch, problem: FilterProblem, progress: Progress) -
     clock = problem.clock
     methods = [cell.solver for cell in batch.cells if isinstance(cell.solver, Filter)]
     with_densities = _needs_densities(batch, problem, methods)
-    feed = Feed(problem, batch.seed, batch.trials, with_densities, density_cycles(batch, clock))
+    feed = Feed(problem, batch.seed, batch.trials, with_densities, _tabulated_at(batch, clock))
     shared = _SharedRecord(batch, problem, feed)
     cells = [_CellRun(batch, problem, method) for method in methods]
     record = feed.whole_record() if any(method.looks_ahead for method in methods) else None
@@ -159,6 +160,13 @@ def _needs_densities(batch: Batch, problem: FilterProblem, methods: list[Filter]
     kept = batch.record.particles and batch.recorded_trials > 0
     wanted = scored or kept or any(method.needs_reference for method in methods)
     return wanted and problem.model.state_dim == 1
+
+
+def _tabulated_at(batch: Batch, clock: Clock) -> Callable[[int], bool] | None:
+    wanted = density_cycles(batch, clock)
+    if wanted is None or not any(getattr(metric, "at_end", False) for metric in batch.metrics):
+        return wanted
+    return lambda cycle: cycle == clock.cycles - 1 or wanted(cycle)
 
 
 class _SharedRecord:

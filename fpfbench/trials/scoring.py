@@ -30,6 +30,7 @@ class Scorer:
             if isinstance(metric, FilterMetric)
         }
         self._stepwise = {n: m for n, m in self._metrics.items() if m.needs_distribution}
+        self._scores_end = any(metric.at_end for metric in self._metrics.values())
         trials, cycles = len(batch.trials), problem.clock.cycles
         self._totals = {name: np.zeros(trials) for name in self._metrics}
         self._collapses, self._limited = np.zeros((2, trials))
@@ -54,6 +55,7 @@ class Scorer:
         self._block = block
         self._mean, self._variance = np.full((2, *block.truth.shape), np.nan)
         self._ess = np.full(block.truth.shape[:2], np.nan)
+        self._log_likelihood = np.full_like(self._ess, np.nan)
         self._values = {name: np.full_like(self._ess, np.nan) for name in self._metrics}
 
     def inspect(self, rows: slice, cycle: int, estimate: Estimate) -> None:
@@ -62,6 +64,7 @@ class Scorer:
             return
         block = self._block
         at = cycle - block.cycles.start
+        known = None if block.reference is None else block.reference.log_likelihood
         frame = Frame(
             estimate.space,
             block.truth[rows, at],
@@ -72,6 +75,8 @@ class Scorer:
             None if block.reference is None else block.reference.variance[rows, at],
             estimate.cloud(),
             None if block.densities is None else block.densities[at].select(rows),
+            estimate.log_likelihood,
+            None if known is None else known[rows, at],
         )
         for name, metric in self._stepwise.items():
             self._values[name][rows, at] = metric.evaluate(frame)
@@ -82,27 +87,34 @@ class Scorer:
         self._mean[rows], self._variance[rows] = track.mean, track.variance
         if track.ess is not None:
             self._ess[rows] = track.ess
+        if track.log_likelihood is not None:
+            self._log_likelihood[rows] = track.log_likelihood
 
     def finish(self) -> None:
         block, space = self._block, self._problem.model.space
         ess_share = np.where(np.isnan(self._ess), 1.0, self._ess / (self._particles or 1))
         reference = (None, None) if block.reference is None else block.reference[:2]
-        frame = Frame(space, block.truth, self._mean, self._variance, ess_share, *reference)
+        known = None if block.reference is None else block.reference.log_likelihood
+        parts: list = [block.truth, self._mean, self._variance, ess_share, *reference]
+        parts += [None, None, self._log_likelihood, known]
+        frame = Frame(space, *parts)
         self._note_divergence(frame)
         self._collapses += (self._ess < COLLAPSED_ESS).sum(axis=1)
         scored = [cycle in self._problem.clock.scored_cycles for cycle in block.cycles]
         wanted = np.flatnonzero([self._evaluates(cycle) for cycle in block.cycles])
         if len(wanted) < len(block.cycles):
-            parts = block.truth, self._mean, self._variance, ess_share, *reference
             kept: list = [None if part is None else part.take(wanted, axis=1) for part in parts]
             frame = Frame(space, *kept)
         for name, metric in self._metrics.items():
             values = self._values[name]
             if len(wanted) and not metric.needs_distribution:
                 values[:, wanted] = metric.evaluate(frame)
-            # A running sum, unlike a pairwise one, does not depend on where blocks begin.
-            terms = np.column_stack([self._totals[name], values[:, scored]])
-            self._totals[name] = np.cumsum(terms, axis=1)[:, -1]
+            if metric.at_end:
+                self._totals[name] = values[:, -1]
+            else:
+                # A running sum, unlike a pairwise one, does not depend on where blocks begin.
+                terms = np.column_stack([self._totals[name], values[:, scored]])
+                self._totals[name] = np.cumsum(terms, axis=1)[:, -1]
             self._paths.put_block(f"{name}_path", block.cycles, values)
         self._trajectories.put_block("filter_mean", block.cycles, self._mean)
         self._trajectories.put_block("filter_variance", block.cycles, self._variance)
@@ -111,14 +123,19 @@ class Scorer:
     def result(self, cpu_time: Array, unscorable_from: Array) -> CellResult:
         """`unscorable_from` is the first cycle without a truth or reference, or infinity."""
         clock = self._problem.clock
-        scores = {name: total / len(clock.scored_cycles) for name, total in self._totals.items()}
+        scores = {
+            name: total / (1 if self._metrics[name].at_end else len(clock.scored_cycles))
+            for name, total in self._totals.items()
+        }
         status = np.full(len(cpu_time), Status.DONE, np.uint8)
-        for score in scores.values():
-            status[~np.isfinite(score)] = Status.DIVERGED
         status[np.isfinite(unscorable_from)] = Status.NO_REFERENCE
         status[self._diverged_in < unscorable_from] = Status.DIVERGED
         done, diverged = status == Status.DONE, status == Status.DIVERGED
-        values = {name: np.where(done, score, np.nan) for name, score in scores.items()}
+        # An undefined score says nothing about the filter, nor about the trial's other scores.
+        values = {
+            name: np.where(done & np.isfinite(score), score, np.nan)
+            for name, score in scores.items()
+        }
         for metric in self._batch.metrics:
             if isinstance(metric, Divergence):
                 values[metric_name(metric)] = np.where(done | diverged, diverged, np.nan)
@@ -135,7 +152,9 @@ class Scorer:
         return CellResult(status, values)
 
     def _evaluates(self, cycle: int) -> bool:
-        return cycle in self._problem.clock.scored_cycles or self._paths.wants(cycle)
+        clock = self._problem.clock
+        last = self._scores_end and cycle == clock.cycles - 1
+        return last or cycle in clock.scored_cycles or self._paths.wants(cycle)
 
     def _note_divergence(self, frame: Frame) -> None:
         limit = self._problem.diverged_beyond

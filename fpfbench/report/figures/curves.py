@@ -50,7 +50,7 @@ def _densities(canvas: Canvas, panel: Panel, entry: DensityFigure) -> None:
         truth = results.trajectory(cell, "truth", state=entry.state, **index)
         if np.isfinite(truth):
             canvas.explain("truth", axes.axvline(float(truth), linestyle=":", **TRUTH))
-    periodic = on_circle(panel.cells[0])
+    periodic = on_circle(panel.cells[0], entry.state)
     span = (0, TURN) if periodic else (min(ends, default=0), max(ends, default=1))
     span = entry.x_range or span
     for cell, (states, weights) in clouds.items():

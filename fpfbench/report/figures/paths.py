@@ -44,7 +44,8 @@ def draw_paths(results: Results, entry: PathsFigure, slots: Slots) -> Figure:
                 panel.axes.fill_between(times, low, high, color=colour, alpha=0.15, linewidth=0)
         _exact_paths(canvas, panel, show, index)
         name = {"mean": "state", "variance": "variance", "error": "error"}[show]
-        _finish_panel(canvas, panel, _coordinate(results, name, state), angles=show == "mean")
+        angles = show == "mean" and on_circle(panel.cells[0], state)
+        _finish_panel(canvas, panel, _coordinate(results, name, state), angles)
     band = " Bands are ± 2 standard deviations." * entry.band
     return canvas.finish(trial_note(canvas, entry.trial) + band)
 
@@ -57,11 +58,12 @@ def draw_particles(results: Results, entry: ParticlesFigure, slots: Slots) -> Fi
             states = results.trajectory(
                 cell, "particle_states", particle=slice(entry.count), **index
             )
-            states = broken_at_wraps(states) if on_circle(cell) else states
+            states = broken_at_wraps(states) if on_circle(cell, entry.state) else states
             colour = canvas.style(cell, markers=False)["color"]
             panel.axes.plot(results.times(cell), states, color=colour, linewidth=0.5, alpha=0.35)
         _exact_paths(canvas, panel, "mean", index)
-        _finish_panel(canvas, panel, _coordinate(results, "state", entry.state), angles=True)
+        angles = on_circle(panel.cells[0], entry.state)
+        _finish_panel(canvas, panel, _coordinate(results, "state", entry.state), angles)
     canvas.share_y()
     return canvas.finish(f"{trial_note(canvas, entry.trial)} At most {entry.count} particles.")
 
@@ -89,9 +91,8 @@ def draw_track(results: Results, entry: TrackFigure, slots: Slots) -> Figure:
     canvas = Canvas(results, entry, slots, aspect=1.0)
 
     def track(cell: Cell, variable: str) -> list[Array]:
-        return [
-            results.trajectory(cell, variable, trial=entry.trial, state=s) for s in entry.states
-        ]
+        indices = [{"trial": entry.trial, "state": state} for state in entry.states]
+        return [_path(results, cell, variable, "mean", index) for index in indices]
 
     for panel in canvas:
         axes = panel.axes
@@ -115,11 +116,11 @@ def draw_track(results: Results, entry: TrackFigure, slots: Slots) -> Figure:
 
 
 def _path(results: Results, cell: Cell, variable: str, show: str, index: dict[str, int]) -> Array:
-    path = results.trajectory(cell, variable, **index)
+    path, angle = results.trajectory(cell, variable, **index), on_circle(cell, index["state"])
     if show == "error":
         path = path - results.trajectory(cell, "truth", **index)
-        path = wrap_angle(path) if on_circle(cell) else path
-    return broken_at_wraps(path) if on_circle(cell) and show != "variance" else path
+        path = wrap_angle(path) if angle else path
+    return broken_at_wraps(path) if angle and show != "variance" else path
 
 
 def _exact_paths(canvas: Canvas, panel: Panel, show: str, index: dict[str, int]) -> None:
@@ -147,7 +148,7 @@ def _coordinate(results: Results, name: str, state: int) -> str:
 def _finish_panel(canvas: Canvas, panel: Panel, y_label: str, angles: bool = False) -> None:
     panel.axes.margins(x=0)
     canvas.scale(panel.axes)
-    if angles and on_circle(panel.cells[0]):
+    if angles:
         _angle_ticks(panel.axes)
     canvas.label_axes(panel, "time", y_label)
 

@@ -171,4 +171,7 @@ def _slope_guide(canvas: Canvas, axes: Axes, slope: float) -> None:
 def _note(canvas: Canvas, statistic: Statistic) -> str:
     note = f"{statistic.capitalize()}s of {canvas.results.trials:,} trials, with 95% intervals."
     lacking = canvas.results.counts(*canvas.cells).shortfall()
-    return note + " Hollow markers lack trials." * bool(lacking)
+    results = canvas.results
+    scores = [results.score(name) for name in dict.fromkeys(panel.row for panel in canvas)]
+    note += " Hollow markers lack trials." * bool(lacking)
+    return " ".join([note, *results.undefined_notes(canvas.cells, scores)])

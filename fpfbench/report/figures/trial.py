@@ -3,6 +3,7 @@
 import numpy as np
 
 from fpfbench.core.arrays import Array
+from fpfbench.core.spaces import Space
 from fpfbench.models import MODELS
 from fpfbench.planning.outline import Cell
 from fpfbench.planning.outputs import Status
@@ -16,10 +17,11 @@ _FATES = {
 }
 
 
-def on_circle(cell: Cell) -> bool:
+def on_circle(cell: Cell, state: int) -> bool:
     """Only built-in models are looked up: a store's text never causes an import."""
     model = MODELS.kinds.get(cell.parameters.get("model.kind", ""))
-    return model is not None and model.space.periodic
+    space = getattr(model, "space", None)
+    return isinstance(space, Space) and space.coordinate(state).periodic
 
 
 def broken_at_wraps(angles: Array) -> Array:
