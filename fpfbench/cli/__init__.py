@@ -7,6 +7,7 @@ import typer
 
 from fpfbench._version import __version__
 from fpfbench.cli import listing, plugins, replaying, reporting, running, status
+from fpfbench.cli.encoding import spell_out_what_cannot_be_encoded
 from fpfbench.core.errors import InputError
 
 app = typer.Typer(
@@ -51,6 +52,7 @@ def _commands(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 for bad input, and 1 otherwise."""
+    spell_out_what_cannot_be_encoded()
     try:
         app(arguments, prog_name="fpfbench")
     except InputError as error:
