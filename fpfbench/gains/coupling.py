@@ -14,6 +14,7 @@ from fpfbench.gains.common.batches import centred, particles_last, quietly, slic
 from fpfbench.gains.common.distances import squared_distances
 from fpfbench.gains.common.fields import SortedField
 from fpfbench.gains.common.refusals import MemoryLimitedGain
+from fpfbench.gains.common.unrolling import unrolling_angles
 from fpfbench.gains.gaussian.bandwidth import Bandwidth, density_bandwidth
 from fpfbench.gains.gaussian.routes import USUAL_RANK, Plan
 from fpfbench.gains.gaussian.smoothing import line_sums
@@ -47,10 +48,12 @@ class Coupling(MemoryLimitedGain):
             return 48 * particles**2
         return Plan(particles, (USUAL_RANK,)).memory if self.dressing else 128 * particles
 
+    @unrolling_angles
     def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
         if x.shape[2] == 1:
             return SortedField(x, h, context.space, partial(self._prepare, context.space))
-        return fit_without_units(partial(_ScatteredField, self), self.dressing, x, h, context)
+        bandwidth = self.dressing or "auto"
+        return fit_without_units(partial(_ScatteredField, self), bandwidth, x, h, context)
 
     def tilt(self, h: Array) -> tuple[Array, Array]:
         """The ε that is used, and ε(h − ĥ), for `h` `(trial, k, N)`."""

@@ -1,6 +1,7 @@
 """The Galerkin gain."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from math import comb
 from typing import Annotated, Any, ClassVar
 
@@ -23,6 +24,7 @@ from fpfbench.gains.basis.functions import (
 )
 from fpfbench.gains.common.batches import (
     centred,
+    for_some_trials,
     least_squares_inverse,
     particles_last,
     quietly,
@@ -30,6 +32,8 @@ from fpfbench.gains.common.batches import (
 )
 from fpfbench.gains.common.fields import FunctionField, GainFunction, joined
 from fpfbench.gains.common.refusals import MemoryLimitedGain, require_scalar
+from fpfbench.gains.common.unrolling import unrolling_angles
+from fpfbench.gains.gaussian.whitening import fit_without_units
 
 _NAMES = ("polynomial", "fourier", "h")
 _SLICE_BYTES = 100e6
@@ -82,17 +86,25 @@ class Galerkin(AssembledGain, MemoryLimitedGain):
         return 8 * size * (5 * size + 3 * points) + super().memory(particles, dimension)
 
     @quietly
+    @unrolling_angles
     def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
+        if self.basis in ("polynomial", "h"):
+            # A change of coordinates leaves these bases' span as it is.
+            return fit_without_units(self._fit, "auto", x, h, context)
+        return self._fit(x, h, context)
+
+    def _fit(self, x: Array, h: Array, context: GainContext) -> GainField:
         measure = self.measure(x, h, context)
         parts = list(slices(len(x), self.memory(*x.shape[1:]), budget=_SLICE_BYTES))
         if len(parts) == 1:
             project = self.projection(measure, context)
             return FunctionField(x, project(measure.h), None if self.needs_density else project)
         # Too large to keep every trial's system: keep only the coefficients.
-        functions = [
-            self.projection(Measure(*(array[part] for array in measure)), context)(measure.h[part])
-            for part in parts
-        ]
+        functions = []
+        for part in parts:
+            observe = context.observe and for_some_trials(context.observe, len(x), part)
+            some = Measure(*(array[part] for array in measure))
+            functions.append(self.projection(some, replace(context, observe=observe))(some.h))
         members = [np.arange(len(x))[part] for part in parts]
         return FunctionField(x, joined(functions, members, measure.h.shape[2]))
 
@@ -105,7 +117,7 @@ class Galerkin(AssembledGain, MemoryLimitedGain):
             return Functions(self.basis)
         if context.observe is None:
             raise InputError('the basis "h" needs h as a function: pass GainContext(observe=...)')
-        return Functions(Observed(context.observe))
+        return Observed(context.observe, measure.points)
 
     def projection(self, measure: Measure, context: GainContext) -> Callable[[Array], GainFunction]:
         """From a function's values at the measure's points to its gain."""

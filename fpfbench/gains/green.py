@@ -12,6 +12,7 @@ from fpfbench.gains.common.batches import SLICE_NUMBERS, centred, particles_last
 from fpfbench.gains.common.distances import squared_distances
 from fpfbench.gains.common.fields import FunctionField, GainFunction
 from fpfbench.gains.common.refusals import require_flat
+from fpfbench.gains.common.unrolling import unrolling_angles
 from fpfbench.gains.direct import Direct
 from fpfbench.gains.gaussian.bandwidth import Bandwidth, density_bandwidth
 from fpfbench.gains.gaussian.whitening import fit_without_units
@@ -40,6 +41,7 @@ class Green(Gain):
         return 32 * min(particles**2, SLICE_NUMBERS) + super().memory(particles, dimension)
 
     @quietly
+    @unrolling_angles
     def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
         if x.shape[2] == 1:
             return Direct(epsilon=self.epsilon).fit_batch(x, h, context)

@@ -12,6 +12,7 @@ from fpfbench.core.spaces import Space
 from fpfbench.gains.base import GainContext, GainField
 from fpfbench.gains.common.batches import centred, particles_last, quietly
 from fpfbench.gains.common.refusals import MemoryLimitedGain, require_flat, require_scalar
+from fpfbench.gains.common.unrolling import unrolling_angles
 from fpfbench.gains.gaussian.bandwidth import Bandwidth, diffusion_bandwidth
 from fpfbench.gains.gaussian.bumps import Expansion
 from fpfbench.gains.gaussian.chart import Chart
@@ -81,6 +82,7 @@ class Kernel(MemoryLimitedGain):
         plan = cheapest(usual, self.chosen_route, self.memory_limit_gb * 1e9)
         return plan.memory + super().memory(particles, dimension)
 
+    @unrolling_angles
     def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
         gain = self.for_filter(*x.shape[1:]) if context.in_filter else self
         return fit_without_units(gain._fit, self.epsilon, x, h, context)

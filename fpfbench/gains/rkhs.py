@@ -21,6 +21,7 @@ from fpfbench.gains.common.batches import (
 )
 from fpfbench.gains.common.fields import FunctionField, GainFunction, joined
 from fpfbench.gains.common.refusals import MemoryLimitedGain, require_flat
+from fpfbench.gains.common.unrolling import unrolling_angles
 from fpfbench.gains.gaussian.bandwidth import Bandwidth, diffusion_bandwidth
 from fpfbench.gains.gaussian.bumps import BumpExpansion, Bumps
 from fpfbench.gains.gaussian.chart import Chart
@@ -63,6 +64,7 @@ class RKHS(MemoryLimitedGain):
             return _memory(particles, _centre_count(particles, dimension)) // 3
         return _memory(particles, min(particles, _USUAL_RANK**dimension))
 
+    @unrolling_angles
     def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
         return fit_without_units(self._fit, self.epsilon, x, h, context)
 

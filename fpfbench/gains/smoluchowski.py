@@ -14,7 +14,7 @@ from fpfbench.core.spaces import TURN, Space
 from fpfbench.densities import Density, Tabulated
 from fpfbench.densities.poisson import GainTable
 from fpfbench.gains.base import Gain, GainContext, GainField
-from fpfbench.gains.common.batches import quietly, slices
+from fpfbench.gains.common.batches import for_some_trials, quietly, slices
 from fpfbench.gains.common.fields import FunctionField
 from fpfbench.gains.common.refusals import known_problem
 
@@ -58,7 +58,8 @@ class Smoluchowski(Gain):
             score = _score(density, trial)
             step = self.step if self.step != "auto" else _stable_step(score, density, trial)
             noise = rng.standard_normal((self.steps, self.paths, x.shape[2]))
-            diffusion = _Diffusion(score, observe, density.space, step, noise, observed)
+            own = _of_trial(observe, len(x), trial) if context.in_filter else observe
+            diffusion = _Diffusion(score, own, density.space, step, noise, observed)
             functions.append(diffusion.interpolant(x[trial]) if x.shape[2] == 1 else diffusion.gain)
 
         def gain(points: Array, rows: Array | slice) -> Array:
@@ -66,6 +67,16 @@ class Smoluchowski(Gain):
             return np.array([functions[t](own) for t, own in zip(trials, points, strict=True)])
 
         return FunctionField(x, gain)
+
+
+def _of_trial(
+    observe: Callable[[Array], Array], trials: int, trial: int
+) -> Callable[[Array], Array]:
+    """One trial's h, for states with any leading axes."""
+    own = for_some_trials(observe, trials, slice(trial, trial + 1))
+    return lambda states: own(states.reshape(1, -1, states.shape[-1])).reshape(
+        *states.shape[:-1], -1
+    )
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ import numpy as np
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
 from fpfbench.core.spaces import sine_cosine
-from fpfbench.gains.common.batches import centred, mean, particles_last
+from fpfbench.gains.common.batches import centred, for_some_trials, mean, particles_last
 
 _REACH = 4.0
 """Polynomials are held constant this many standard deviations beyond the particles."""
@@ -172,10 +172,33 @@ class Functions(FittedBasis):
         return flat.reshape(*points.shape, -1)
 
 
-class Observed(NamedTuple):
-    """The basis ψ = h, with gradients by central differences."""
+class Observed(FittedBasis):
+    """The basis ψ = h, which gaps and angles make each trial's own."""
+
+    def __init__(self, observe: Callable[[Array], Array], x: Array) -> None:
+        self._observe = observe
+        spread = np.sqrt(mean(np.square(centred(particles_last(x))))).mT
+        size = np.maximum(np.abs(x).max(axis=1, keepdims=True), spread)
+        spread = np.where(spread > 0, spread, np.where(size > 0, size, 1.0))
+        # This balances truncation against round-off, in any unit and from any origin.
+        self._steps = 6e-6 * spread * np.cbrt(np.maximum(size / spread, 1))
+
+    def _of(self, rows: Array | slice) -> Functions:
+        observe = for_some_trials(self._observe, len(self._steps), rows)
+        return Functions(_Differenced(observe, self._steps[rows]))
+
+    def assemble(self, x: Array, weights: Array) -> tuple[Array, Array]:
+        return self._of(slice(None)).assemble(x, weights)
+
+    def gradient(self, coefficients: Array, points: Array, rows: Array | slice) -> Array:
+        return self._of(rows).gradient(coefficients, points, rows)
+
+
+class _Differenced(NamedTuple):
+    """A `Basis` with gradients by central differences over `steps` `(trial, 1, d)`."""
 
     observe: Callable[[Array], Array]
+    steps: Array
 
     def values(self, points: Array) -> Array:
         return self.observe(points)
@@ -183,8 +206,9 @@ class Observed(NamedTuple):
     def gradients(self, points: Array) -> Array:
         slopes = []
         for axis in range(points.shape[-1]):
-            step = np.maximum(1e-6, 1e-8 * np.abs(points[..., axis]))
             ahead, behind = points.copy(), points.copy()
+            # Far from the particles, their step would be lost in round-off.
+            step = np.maximum(self.steps[..., axis], 1e-13 * np.abs(points[..., axis]))
             ahead[..., axis] += step
             behind[..., axis] -= step
             run = (ahead - behind)[..., axis, None]

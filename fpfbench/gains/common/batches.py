@@ -44,6 +44,26 @@ def groups(keys: Sequence[KeyT]) -> Iterator[tuple[KeyT, Array]]:
     return ((key, np.array(members)) for key, members in positions.items())
 
 
+def for_some_trials(
+    function: Callable[[Array], Array], trials: int, rows: Array | slice
+) -> Callable[[Array], Array]:
+    """A function of every trial's points `(trial, P, d)`, as one of those of the trials `rows`.
+
+    A function with a `select` method narrows itself, and so spares the work for the others.
+    """
+    if select := getattr(function, "select", None):
+        return select(np.arange(trials)[rows])
+
+    def of_some(points: Array) -> Array:
+        if len(points) == trials and isinstance(rows, slice):
+            return function(points)
+        everyone = np.repeat(points[:1], trials, axis=0)
+        everyone[rows] = points
+        return function(everyone)[rows]
+
+    return of_some
+
+
 def particles_last(values: Array) -> Array:
     """`(trial, N, k)` to a contiguous `(trial, k, N)`."""
     return np.ascontiguousarray(values.mT)

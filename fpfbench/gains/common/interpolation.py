@@ -36,10 +36,17 @@ class Interpolant:
         period = TURN if self._space.periodic else None
         return np.stack([np.interp(line, knots, one, period=period) for one in columns], axis=1)
 
+    @cached_property
+    def _units(self) -> Array:
+        """Each coordinate's spread, so that who is a neighbour does not depend on its unit."""
+        spread = self._space.difference(self._x, self._space.mean(self._x)).std(axis=0)
+        return np.where(spread > 0, spread, 1.0)
+
     def _nearest(self, points: Array, count: int) -> Array:
         squares = np.zeros((len(points), len(self._x)))
-        for own, known in zip(points.T, self._x.T, strict=True):
-            squares += np.square(self._space.difference(own[:, None], known))
+        for axis, unit in enumerate(self._units):
+            gaps = self._space.coordinate(axis).difference(points[:, axis, None], self._x[:, axis])
+            squares += np.square(gaps / unit)
         if count == 1:
             return squares.argmin(axis=1)
         return np.argpartition(squares, count - 1, axis=1)[:, :count]
@@ -51,7 +58,8 @@ class Interpolant:
         near = self._nearest(self._x, min(4 * dimension + 1, count)).reshape(count, -1)
         offsets = self._space.difference(self._x[near], self._x[:, None])
         changes = self._values[near] - self._values[:, None]
-        return np.linalg.pinv(offsets, rtol=1e-6) @ changes, np.abs(offsets).max(axis=1)
+        slopes = np.linalg.pinv(offsets / self._units, rtol=1e-6) @ changes
+        return slopes / self._units[:, None], np.abs(offsets).max(axis=1)
 
     def _in_space(self, points: Array) -> Array:
         slopes, reach = self._slopes

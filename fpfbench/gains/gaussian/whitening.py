@@ -6,6 +6,7 @@ result does not depend on any coordinate's unit or origin.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,6 +36,9 @@ class _WhitenedField(GainField):
         z = (self._whiten @ deviations).mT
         failed = ~finite_trials(z)
         z[failed], self._colour[failed] = 0, np.nan
+        if observe := context.observe:
+            origin, colour = self._origin, self._colour
+            context = replace(context, observe=lambda z: observe(origin + z @ colour.mT))
         self._field = fit(z, h, context)
         self.values = self._in_state_units(self._field.values, slice(None))
         self.warm_start, self.refusal = self._field.warm_start, self._field.refusal
