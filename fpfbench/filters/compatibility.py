@@ -47,12 +47,11 @@ def require_compatible(
 
 def _other_values(method: "Filter", key: str, traits: frozenset[Trait]) -> list[str]:
     """The choices for a parameter with which the method could run."""
-    choices = get_args(type(method).model_fields[key].annotation)
+    named = [c for c in get_args(type(method).model_fields[key].annotation) if isinstance(c, str)]
     return [
         _shown(choice)
-        for choice in choices
-        if isinstance(choice, str)
-        and method.model_copy(update={key: choice}).needs().keys() <= traits
+        for choice in getattr(method, "suggested", {}).get(key, named)
+        if method.model_copy(update={key: choice}).needs().keys() <= traits
     ]
 
 

@@ -47,6 +47,8 @@ class EnsembleFilter(ParticleFilter):
 
     def step(self, state: Cloud, setting: Setting, observation: Observation) -> Ensemble:
         cycle, wrap = observation.cycle, setting.model.space.wrap
+        if observation.absent:
+            return _following(state, setting.propagate(state.particles, cycle), setting)
         if setting.clock.discrete:
             prior = _following(state, setting.propagate(state.particles, cycle), setting)
         else:

@@ -1,5 +1,6 @@
 """The feedback particle filter: dX = a dt + σ dB + K(X) ∘ (dZ − ½(h(X) + ĥ)dt)."""
 
+from dataclasses import replace
 from typing import Annotated, ClassVar, Literal, cast
 
 import numpy as np
@@ -14,10 +15,11 @@ from fpfbench.filters.ensemble.base import Ensemble, EnsembleFilter
 from fpfbench.filters.estimates import Cloud
 from fpfbench.filters.feedback import schemes
 from fpfbench.filters.feedback.lattice.update import can_refit, lattice_update, suits_lattice
-from fpfbench.filters.feedback.reach import beyond_reach
+from fpfbench.filters.feedback.likelihood import likelihood_floor
+from fpfbench.filters.feedback.reach import beyond_reach, beyond_reach_of_any_likelihood
 from fpfbench.filters.feedback.schemes import Feedback
 from fpfbench.filters.feedback.substeps import StepControl
-from fpfbench.gains import GAINS, Constant, Gain
+from fpfbench.gains import GAINS, Constant, Gain, Kernel
 from fpfbench.models import Clock, Model
 from fpfbench.models.traits import Trait
 
@@ -33,6 +35,8 @@ class FeedbackParticleFilter(EnsembleFilter):
     """The feedback particle filter with any gain (yang2013 eq. 10; yang2012 eq. 2)."""
 
     kind: ClassVar[str] = "fpf"
+    suggested: ClassVar[dict[str, tuple[Gain, ...]]] = {"gain": (Kernel(),)}
+    """What a refusal offers in the place of a gain that cannot serve."""
 
     gain: Annotated[InstanceOf[Gain], BeforeValidator(GAINS.build)] = Field(
         default=Constant(ddof=1)
@@ -60,7 +64,15 @@ class FeedbackParticleFilter(EnsembleFilter):
         return self.scheme in ("euler", "wong_zakai")
 
     def needs(self) -> Needs:
-        needs = dict(super().needs())
+        needs = {}
+        if self.innovation != "fpf":
+            needs[Trait.GAUSSIAN_NOISE] = "innovation"
+        if self.scheme not in ("auto", "flow"):
+            needs[Trait.GAUSSIAN_NOISE] = "scheme"
+        # The constant gain for a log-likelihood would shift the cloud, and never narrow it.
+        solvable = self.gain.solves_any_function or self.gain.needs_density
+        if isinstance(self.gain, Constant) or not solvable:
+            needs[Trait.GAUSSIAN_NOISE] = "gain"
         if self.route == "lattice":
             needs[Trait.SCALAR_STATE] = "route"
         if self.scheme not in ("auto", "flow"):
@@ -80,7 +92,7 @@ class FeedbackParticleFilter(EnsembleFilter):
                 "innovation and a gain that solves for any function, such as 'kernel'",
                 "scheme",
             )
-        if self.route == "lattice" and (obstacle := self._lattice_obstacle(clock)):
+        if self.route == "lattice" and (obstacle := self._lattice_obstacle(model, clock)):
             raise InputError(f"the lattice {obstacle}", "route")
 
     def memory(self, model: Model, clock: Clock) -> int:
@@ -104,26 +116,27 @@ class FeedbackParticleFilter(EnsembleFilter):
     def _takes_fast_path(self) -> bool:
         return type(self.gain) is Constant and self.scheme == "auto" and self.innovation == "fpf"
 
-    def _scheme(self, clock: Clock) -> str:
+    def _scheme(self, model: Model, clock: Clock) -> str:
         if self.scheme != "auto":
             return self.scheme
-        return "flow" if clock.discrete or (self._can_flow and self.gain.suits_flow) else "frozen"
+        must = clock.discrete or not model.gaussian_noise
+        return "flow" if must or (self._can_flow and self.gain.suits_flow) else "frozen"
 
-    def _lattice_obstacle(self, clock: Clock) -> str | None:
+    def _lattice_obstacle(self, model: Model, clock: Clock) -> str | None:
         if self.steps_as_printed:
             return f"takes sub-steps, and the scheme {self.scheme!r} has none"
-        if self._scheme(clock) == "flow" and not can_refit(self.gain):
+        if self._scheme(model, clock) == "flow" and not can_refit(self.gain):
             return 'cannot refit this gain as the flow asks; use scheme = "frozen"'
         return None
 
     def _takes_lattice(self, model: Model, clock: Clock) -> bool:
         if self.route != "auto":
             return self.route == "lattice"
-        suited = suits_lattice(self.gain, self._scheme(clock) == "flow")
-        return suited and model.state_dim == 1 and not self._lattice_obstacle(clock)
+        suited = suits_lattice(self.gain, self._scheme(model, clock) == "flow")
+        return suited and model.state_dim == 1 and not self._lattice_obstacle(model, clock)
 
     def _feedback(self, cloud: Ensemble, setting: Setting, observation: Observation) -> Array:
-        x, scheme = cloud.particles, self._scheme(setting.clock)
+        x, scheme = cloud.particles, self._scheme(setting.model, setting.clock)
         limited = np.zeros(len(x))
         everyone = Feedback(
             self.gain,
@@ -139,7 +152,18 @@ class FeedbackParticleFilter(EnsembleFilter):
         if self.gain.needs_density and observation.reference is not None:
             pending &= finite_trials(observation.reference.weights)
         moved = np.full_like(x, np.nan)
-        if self.limits and self.gain.fades_beyond_particles and not self.steps_as_printed:
+        if observation.adjustment is not None:
+            unseen = ~observation.seen()
+            moved[unseen], pending[unseen] = x[unseen], False
+        if not setting.model.gaussian_noise:
+            log_likelihood = np.fmax(-observation.misfit(x), -np.inf)
+            floor = likelihood_floor(log_likelihood)
+            everyone, pending = replace(everyone, floor=floor), pending & np.isfinite(floor)
+            # The floor stands in for −∞, and the gain blurs such an edge.
+            limited += pending & ~finite_trials(log_likelihood)
+            if self.limits and not self.gain.needs_density:
+                limited += beyond_reach_of_any_likelihood(cloud.deviations, log_likelihood)
+        elif self.limits and self.gain.fades_beyond_particles and not self.steps_as_printed:
             rows, arrived = self._follow_outliers(cloud, setting, observation, limited)
             moved[rows], pending[rows] = arrived, False
         if self._takes_lattice(setting.model, setting.clock) and pending.any():
@@ -178,16 +202,19 @@ def _move_particles(
     everyone: Feedback, scheme: str, x: Array, rows: Array, moved: Array
 ) -> Array | None:
     """Fill in the `rows` of `moved`, and return the whole batch's next warm start."""
-    h = everyone.observation.select(rows).h(x[rows])
+    h = everyone.select(rows).source(x[rows])
     sound = finite_trials(h)
     rows, h = rows[sound], h[sound]
     if not len(rows):
-        return None
+        return everyone.warm_start
     some, x = everyone.select(rows), x[rows]
     field = some.fit(x, h)
     moved[rows] = _SCHEMES[scheme](some, field, x, h)
     if field.warm_start is None:
         return None
     warm_start = np.zeros((len(moved), *field.warm_start.shape[1:]))
+    if everyone.warm_start is not None:
+        # A trial that sat this update out keeps its own, whatever its batch-mates did.
+        warm_start[:] = everyone.warm_start
     warm_start[rows] = field.warm_start
     return warm_start

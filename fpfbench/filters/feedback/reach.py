@@ -30,6 +30,16 @@ def beyond_reach(x: Array, observation: Observation) -> Array:
     return rows[on_edge & (_gaussian_shift(places, target) > _FAR)]
 
 
+def beyond_reach_of_any_likelihood(deviations: Array, log_likelihood: Array) -> Array:
+    """The same test, by the importance weights along each coordinate: whether, for each trial."""
+    weights = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
+    weights /= weights.sum(axis=1, keepdims=True)
+    shift = particle_mean(deviations, weights)
+    far = np.square(shift) > _FAR**2 * particle_mean(np.square(deviations))
+    outermost = (deviations * shift[:, None]).argmax(axis=1)
+    return np.asarray((far & (np.take_along_axis(weights, outermost, 1) > _ON_EDGE)).any(axis=1))
+
+
 def _along(x: Array, observation: Observation) -> tuple[Array, Array]:
     """h − ĥ `(trial, N)` and the observation `(trial,)`, along the line between, in unit noise."""
     root, h = np.sqrt(observation.exposure), observation.h(x)

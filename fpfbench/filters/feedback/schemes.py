@@ -5,7 +5,7 @@ the filter asks for the Wong–Zakai term of a gain function that is held fixed 
 refitting the gain inside an ordinary Heun step converges to the wrong limit, as Euler does.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import sqrt
 
@@ -32,6 +32,8 @@ class Feedback:
     """Which of the batch's trials these are."""
     limited: Array
     """For the whole batch; a trial's entry is raised if a safeguard changes this update."""
+    floor: Array | None = None
+    """Each trial's least log-likelihood, if the noise is not Gaussian."""
 
     def select(self, rows: Array) -> "Feedback":
         return replace(
@@ -40,13 +42,26 @@ class Feedback:
             generators=[self.generators[row] for row in rows],
             warm_start=None if self.warm_start is None else self.warm_start[rows],
             trials=self.trials[rows],
+            floor=None if self.floor is None else self.floor[rows],
         )
+
+    def log_likelihood(self, x: Array) -> Array:
+        """`(trial, P)`, up to a constant."""
+        if self.floor is None:
+            return -self.observation.misfit(x)
+        values = -self.observation.misfit(self.observation.model.space.wrap(x))
+        return np.fmax(values, self.floor[:, None])
+
+    def source(self, x: Array) -> Array:
+        """What the gain is fitted to: h in Gaussian noise, and otherwise the log-likelihood."""
+        return self.observation.h(x) if self.floor is None else self.log_likelihood(x)[..., None]
 
     def context(self) -> GainContext:
         observation = self.observation
         density = observation.reference if self.gain.needs_density else None
         space = observation.model.space
-        return GainContext(space, observation.h, density, self.warm_start, self.generators, True)
+        h = _OfTrials(self, lambda some, x: some.observation.h(x))
+        return GainContext(space, h, density, self.warm_start, self.generators, True)
 
     def fit(self, x: Array, h: Array) -> GainField:
         return self.gain.fit_batch(self.observation.model.space.wrap(x), h, self.context())
@@ -77,6 +92,20 @@ class Feedback:
         core = ordered[..., -1 - trim] - ordered[..., trim]
         spread = np.sqrt(square_sum(deviations) / x.shape[1])
         return np.where(core > 0, np.minimum(spread, core), spread)
+
+
+@dataclass(frozen=True)
+class _OfTrials:
+    """A function of each trial's own points, which a gain can narrow to some of the trials."""
+
+    feedback: Feedback
+    function: Callable[[Feedback, Array], Array]
+
+    def __call__(self, points: Array) -> Array:
+        return self.function(self.feedback, points)
+
+    def select(self, rows: Array) -> "_OfTrials":
+        return _OfTrials(self.feedback.select(rows), self.function)
 
 
 def euler(feedback: Feedback, field: GainField, x: Array, h: Array) -> Array:
@@ -115,7 +144,8 @@ def flow(feedback: Feedback, field: GainField, x: Array, h: Array) -> Array:
     """Follow dx/dλ = K·I − ½τG[K·∇h], refitting K = G[h] as the particles move.
 
     G[f] is the gain for the function f. At λ the particles have the prior times the likelihood
-    to the power λ, so this is Bayes' rule for any exposure.
+    to the power λ, so this is Bayes' rule for any exposure. That velocity is G[log-likelihood],
+    which is taken as it stands if the noise is not Gaussian; `h` is then the log-likelihood.
     """
 
     def velocity(points: Array, rows: Array, progress: Array) -> Array:
@@ -125,7 +155,7 @@ def flow(feedback: Feedback, field: GainField, x: Array, h: Array) -> Array:
             if feedback.gain.needs_density:
                 slopes[sound] = _tempered_velocity(some, points, progress[sound])
             else:
-                h = some.observation.h(points)
+                h = some.source(points)
                 slopes[sound] = _flow_velocity(some, some.fit(points, h), points, h)
         return slopes
 
@@ -137,9 +167,10 @@ def flow(feedback: Feedback, field: GainField, x: Array, h: Array) -> Array:
 
 
 def _flow_velocity(feedback: Feedback, field: GainField, x: Array, h: Array) -> Array:
-    observation, model = feedback.observation, feedback.observation.model
-    jacobian = model.observation_jacobian(x, observation.time)
-    whitened_gradients = model.whiten(np.asarray(jacobian).mT)
+    if feedback.floor is not None:
+        return field.values[..., 0].copy()
+    observation = feedback.observation
+    whitened_gradients = observation.jacobian(x).mT
     gain_on_h = np.einsum("...dm,...dm->...", field.values, whitened_gradients)[..., None]
     broken = ~finite_trials(gain_on_h)
     gain_on_h[broken] = 0.0
@@ -154,10 +185,7 @@ def _tempered_velocity(feedback: Feedback, x: Array, progress: Array) -> Array:
     """With the density known, the flow is the gain for the log-likelihood itself."""
     observation, known = feedback.observation, feedback.observation.reference
     assert known is not None
-
-    def log_likelihood(points: Array) -> Array:
-        return -observation.misfit(points)[..., None]
-
+    log_likelihood = _OfTrials(feedback, lambda some, at: some.log_likelihood(at)[..., None])
     tempered = known.tilted(progress[:, None] * log_likelihood(known.points)[..., 0])
     context = replace(feedback.context(), observe=log_likelihood, density=tempered)
     x = observation.model.space.wrap(x)

@@ -44,6 +44,13 @@ class QuantileFlow(ParticleFilter):
     def update(
         self, state: QuantileState, setting: Setting, observation: Observation
     ) -> QuantileState:
+        if not (seen := observation.seen()).all():
+            x, counts = state.x.copy(), state.limited.copy()
+            if seen.any():
+                some = QuantileState(x[seen], counts[seen])
+                x[seen], counts[seen] = self.update(some, setting, observation.select(seen))
+            return QuantileState(x, counts)
+
         def log_likelihood(points: Array, rows: Array | slice) -> Array:
             return -observation.select(rows).misfit(points[..., None])
 

@@ -12,7 +12,6 @@ import numpy as np
 from fpfbench.core.arrays import Array, finite_trials
 from fpfbench.core.binning import Lattice
 from fpfbench.densities.poisson import GainTable
-from fpfbench.filters.base import Observation
 from fpfbench.filters.feedback.lattice.carry import carry
 from fpfbench.filters.feedback.lattice.nodes import Nodes, TailSmoother, floored
 from fpfbench.filters.feedback.lattice.velocity import Layout, Velocity
@@ -52,7 +51,7 @@ def carried_steps(
             steps = np.minimum(steps, left)
         size = remaining[rows] / steps
         if form is None:
-            x[rows] = _exact_step(own.observation, some.positions, 1 - remaining[rows], size)
+            x[rows] = _exact_step(own, some.positions, 1 - remaining[rows], size)
         else:
             x[rows], unresolved[rows] = _fitted_step(own, form, some, size[:, None], flow)
         remaining[rows] -= size
@@ -64,8 +63,8 @@ def carried_steps(
 
 def _variation(feedback: Feedback, nodes: Nodes) -> Array:
     """Of the log-likelihood over the cloud. Cubes heed a small, far mode as a step's error does."""
-    observation = feedback.observation
-    misfit = observation.misfit(observation.model.space.wrap(nodes.positions)[..., None])
+    points = feedback.observation.model.space.wrap(nodes.positions)[..., None]
+    misfit = -feedback.log_likelihood(points)
     gaps = np.abs(centred(np.where(nodes.masses > 0, misfit, 0)[:, None], nodes.masses)[:, 0])
     return np.cbrt(np.vecdot(gaps * gaps * gaps, nodes.masses))
 
@@ -90,11 +89,11 @@ def _fitted_step(
     return moved, layout.unresolved
 
 
-def _exact_step(observation: Observation, x: Array, progress: Array, size: Array) -> Array:
+def _exact_step(feedback: Feedback, x: Array, progress: Array, size: Array) -> Array:
     """With the gain of the known density, for the log-likelihood, on that density's own grid."""
-    known = observation.reference
+    known = feedback.observation.reference
     assert known is not None
-    log_likelihood = -observation.misfit(known.points)
+    log_likelihood = feedback.log_likelihood(known.points)
     halfway = known.tilted((progress + size / 2)[:, None] * log_likelihood)
     table = GainTable(halfway, log_likelihood[..., None], GainTable.COMPUTED_FLOOR)
     velocity = table(known.points[..., 0], slice(None))[..., 0]

@@ -72,7 +72,10 @@ class Layout(NamedTuple):
 
 
 class Velocity:
-    """K·I at a lattice's nodes, less the flow's ½τG[K·h′], for any masses there."""
+    """K·I at a lattice's nodes, less the flow's ½τG[K·h′], for any masses there.
+
+    If the noise is not Gaussian, it is G[log-likelihood].
+    """
 
     def __init__(
         self,
@@ -85,12 +88,14 @@ class Velocity:
         flow: bool,
     ) -> None:
         self._observation = observation = feedback.observation.select(rows)
+        self._gaussian = feedback.floor is None
         self._own_share = feedback.own_share
         space, spacing = observation.model.space, lattice.spacing[:, None]
         variance = None if layout.variance is None else layout.variance[rows]
         self._form = form(feedback.gain, lattice, particles, space, variance)
         points = lattice.start[:, None] + spacing * np.arange(-1, lattice.size + 1)
-        h = particles_last(observation.h(space.wrap(points)[..., None]))
+        source = observation.h if self._gaussian else feedback.select(rows).source
+        h = particles_last(source(space.wrap(points)[..., None]))
         # h may be undefined beyond the particles.
         h = h if np.isfinite(h).all() else _filled_outward(h)
         self._h = np.ascontiguousarray(h[..., 1:-1])
@@ -100,6 +105,8 @@ class Velocity:
     def __call__(self, masses: Array) -> Array:
         h, exposure, solve = self._h, self._observation.exposure, self._form.fit(masses)
         gain = solve(h)
+        if not self._gaussian:
+            return gain[:, 0]
         expected = self._own_share * h + (1 - self._own_share) * mean(h, masses)
         velocity = (gain * (self._observation.increment.mT - exposure * expected)).sum(axis=1)
         if self._slopes is not None:
