@@ -197,8 +197,8 @@ def test_values_alone_keep_the_wong_zakai_term(dimension):
         method = {"kind": "fpf", "gain": gain, "scheme": scheme, "route": "particles"}
         return run_filter(model, method, seen, step=0.005).particles
 
-    def values_only(x, h):
-        return known.fit(x, h).values
+    def values_only(x, h, context):
+        return known.fit(x, h, context).values
 
     exact = particles(known, "frozen")
     gap = np.median(np.abs(particles(values_only, "frozen") - exact))
