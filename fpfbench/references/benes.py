@@ -1,6 +1,6 @@
 """The Beneš filter."""
 
-from math import exp, expm1, sqrt, tanh
+from math import sqrt
 from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
@@ -10,15 +10,20 @@ from fpfbench.filters import Filter, Observation, Setting
 from fpfbench.filters.compatibility import Needs
 from fpfbench.models import Benes
 from fpfbench.models.traits import Trait
-from fpfbench.references.mixture import Mixture
+from fpfbench.references.mixture import Mixture, whitening_of
 
 
 class _Brownian(NamedTuple):
     """The posterior N(a, v) that the state would have with no drift."""
 
     mean: Array
-    """`(trial, 1, 1)`."""
-    variance: float
+    """`(trial, 1)`."""
+    variance: Array | float
+    """`(trial, 1)` once observations can be missing."""
+    log_likelihood: Array
+    time: float
+    widest: float
+    """A bound on `variance` that does not depend on any trial's gaps."""
 
 
 def _benes(setting: Setting) -> Benes:
@@ -36,30 +41,63 @@ class BenesPosterior(Filter):
     kind: ClassVar[str] = "benes"
 
     def needs(self) -> Needs:
-        return {Trait.BENES_FORM: ""}
+        return {Trait.BENES_FORM: "", Trait.GAUSSIAN_NOISE: ""}
 
     def start(self, setting: Setting) -> _Brownian:
-        return _Brownian(np.full((len(setting.draws.trials), 1, 1), _benes(setting).x0), 0.0)
+        trials = len(setting.draws.trials)
+        return _Brownian(np.full((trials, 1), _benes(setting).x0), 0.0, np.zeros(trials), 0.0, 0.0)
 
     def step(self, state: _Brownian, setting: Setting, observation: Observation) -> _Brownian:
-        model, length = _benes(setting), setting.clock.cycle_length
-        slope = model.h1 * model.whiten.matrix[0, 0]
-        rate = abs(slope) * model.sigma
-        if setting.clock.discrete or not rate:
-            variance = state.variance + model.sigma**2 * length
-            variance /= 1 + slope * slope * variance
+        model, length, exposure = _benes(setting), setting.clock.cycle_length, observation.exposure
+        slope, spread = model.h1 * whitening_of(observation), model.sigma**2 * length
+        if setting.clock.discrete:
+            growth = 1 + slope * slope * (state.variance + spread)
+            variance = (state.variance + spread) / growth
             gain = slope * variance
         else:
-            before, after = rate * observation.time, rate * (observation.time + length)
-            variance = model.sigma**2 / rate * tanh(after)
-            # An observation held constant closes 1 − cosh(before)/cosh(after) of the gap to it.
-            closed = expm1(-rate * length) * expm1(-before - after) / (1 + exp(-2 * after))
-            gain = closed / (slope * length)
-        innovation = observation.increment - observation.h(state.mean) * observation.exposure
-        return _Brownian(state.mean + gain * innovation, variance)
+            variance, gain = _riccati_step(state.variance, slope, model.sigma, length)
+            # The increment sees the average of the path over the step.
+            growth = 1 + slope * slope * length * (state.variance + spread / 3)
+        innovation = (observation.increment - observation.h(state.mean[:, None]) * exposure)[:, 0]
+        misfit = 0.5 * (np.square(innovation) / (exposure * growth) + np.log(growth))[:, 0]
+        return _Brownian(
+            state.mean + gain * innovation,
+            variance,
+            state.log_likelihood + (observation.log_normaliser() - misfit),
+            (observation.cycle + 1) * length,
+            float(variance)
+            if observation.adjustment is None and np.ndim(variance) == 0
+            else state.widest + spread,
+        )
 
     def estimate(self, state: _Brownian, setting: Setting) -> Mixture:
-        model, centre, variance = _benes(setting), state.mean[:, 0], state.variance
-        tilts = np.array([-1, 1]) * model.mu / model.sigma
-        separation = 2 * abs(tilts[0]) * sqrt(variance)
-        return Mixture(tilts * centre, centre + tilts * variance, np.full(2, variance), separation)
+        model, centre, variance = _benes(setting), state.mean, state.variance
+        tilt = model.mu / model.sigma
+        tilts = np.array([-tilt, tilt])
+        # Girsanov's factor cosh(μx/σ)·exp(−μ²t/2)/cosh(μx₀/σ), averaged over N(a, v).
+        girsanov = np.logaddexp(tilt * centre, -tilt * centre) + (
+            0.5 * (tilt**2 * variance - model.mu**2 * state.time)
+            - np.logaddexp(tilt * model.x0, -tilt * model.x0)
+        )
+        return Mixture(
+            tilts * centre,
+            centre + tilts * variance,
+            variance * np.ones(2),
+            2 * abs(tilt) * sqrt(state.widest),
+            state.log_likelihood + girsanov[:, 0],
+        )
+
+
+def _riccati_step(
+    variance: Array | float, slope: Array | float, sigma: float, length: float
+) -> tuple[Array, Array]:
+    """The solution of v′ = σ² − g²v², and the gain on an observation held constant meanwhile."""
+    # The floor gives the limits of the ratios below where nothing is observed.
+    angle = np.maximum(np.abs(slope) * (sigma * length), 1e-100)
+    tangent = np.tanh(angle)
+    effective = length * tangent / angle
+    growth = 1 + slope * slope * effective * variance
+    # 1 − sech a = tanh a · tanh(a/2), which neither cancels nor overflows.
+    from_noise = sigma**2 * np.tanh(angle / 2) * length / angle
+    gain = slope * (effective / length) * (variance + from_noise) / growth
+    return (variance + sigma**2 * effective) / growth, gain

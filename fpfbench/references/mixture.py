@@ -7,7 +7,7 @@ import numpy as np
 from fpfbench.core.arrays import Array
 from fpfbench.core.spaces import LINE
 from fpfbench.densities import Tabulated
-from fpfbench.filters import Cloud, Estimate
+from fpfbench.filters import Cloud, Estimate, Observation
 
 _REACH = 8.0
 _POINTS_A_SPREAD = 12
@@ -15,8 +15,9 @@ _TABLE_SIZES = (256, 8192)
 
 
 class Mixture(Estimate):
-    """Gaussians on the line, with `log_weights` and `means` `(trial, K)` and `variances` `(K,)`.
+    """Gaussians on the line, with `log_weights`, `means` and `variances` `(trial, K)`.
 
+    The trials may share `variances` `(K,)`.
     `separation` bounds the distance between the means, in units of the narrowest component's
     standard deviation. It sets the table's size, and so must not depend on the trials.
     """
@@ -24,15 +25,26 @@ class Mixture(Estimate):
     space = LINE
 
     def __init__(
-        self, log_weights: Array, means: Array, variances: Array, separation: float
+        self,
+        log_weights: Array,
+        means: Array,
+        variances: Array,
+        separation: float,
+        log_likelihood: Array | None = None,
     ) -> None:
+        self.log_likelihood = log_likelihood
         self.log_weights = log_weights - log_weights.max(axis=1, keepdims=True)
         self.weights = np.exp(self.log_weights)
-        self.weights /= self.weights.sum(axis=1, keepdims=True)
+        self.mass = self.weights.sum(axis=1)
+        """The sum of exp(`log_weights`), whose largest is 1."""
+        self.weights /= self.mass[:, None]
         self.means, self.variances, self.separation = means, variances, separation
         self.mean = (self.weights * means).sum(axis=1, keepdims=True)
         spreads = variances + np.square(means - self.mean)
         self.variance = (self.weights * spreads).sum(axis=1, keepdims=True)
+
+    def full_covariance(self) -> Array:
+        return self.variance[..., None]
 
     def cloud(self) -> Cloud:
         table = self.tabulated()
@@ -69,3 +81,9 @@ def separation_of(means: Array, variances: Array) -> float:
     if not spreads.all():
         return np.inf if extent else 0.0
     return float(extent / spreads.min())
+
+
+def whitening_of(observation: Observation) -> Array | float:
+    """One over a scalar observation's noise, and 0 where it is missing: `(trial, 1)` or shared."""
+    scale, adjustment = float(observation.model.whiten.matrix[0, 0]), observation.adjustment
+    return scale if adjustment is None else scale * adjustment.matrix[:, 0]

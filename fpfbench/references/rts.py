@@ -4,11 +4,13 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from fpfbench.filters import Filter, Gaussian, Kalman, Observation, Setting
+from fpfbench.core.arrays import Array
+from fpfbench.filters import Filter, Gaussian, Observation, Setting
 from fpfbench.filters.compatibility import Needs
-from fpfbench.filters.kalman.discrete import kalman_update, linear_model
+from fpfbench.filters.kalman.discrete import LINEAR_NEEDS, conditioning_of, cycle_dynamics
+from fpfbench.filters.kalman.roots import compressed, side_by_side
+from fpfbench.filters.kalman.state import RootGaussian, prior_gaussian, updated
 from fpfbench.models import Clock, Model
-from fpfbench.models.traits import Trait
 
 
 class _State(NamedTuple):
@@ -17,41 +19,50 @@ class _State(NamedTuple):
     cycles_passed: int
 
 
+class _Link(NamedTuple):
+    """The filter at the start of a cycle, and its z = `shift` + `carried`·z′ + `forgotten`·ξ.
+
+    z′ is that of the cycle's end, and no later observation depends on the standard normal ξ.
+    """
+
+    filtered: RootGaussian
+    shift: Array
+    carried: Array
+    forgotten: Array
+
+
 class RauchTungStriebel(Filter):
     """The Rauch–Tung–Striebel smoother: the simulated system's posterior given the whole run.
 
-    The backward pass has the Bryson–Frazier form, mean + Pλ and P − PΛP about the Kalman
-    filter's mean and P. It inverts no covariance, so known and noiseless states are fine.
+    The square-root filter writes each state as mean + Sz, and its QR factors give each z in terms
+    of the next. The backward pass follows these links. It neither inverts nor subtracts a
+    covariance, so known states, noiseless states and wide priors are all fine.
     """
 
     kind: ClassVar[str] = "rts"
     looks_ahead: ClassVar[bool] = True
 
     def needs(self) -> Needs:
-        return {Trait.LINEAR_GAUSSIAN: ""}
+        return LINEAR_NEEDS
 
     def memory(self, model: Model, clock: Clock) -> int:
         size = model.state_dim
-        return 8 * (clock.cycles + 1) * (6 * size + 3 * size**2 + model.observation_dim)
+        return 8 * (clock.cycles + 1) * (6 * size + 4 * size**2 + model.observation_dim)
 
     def start(self, setting: Setting) -> _State:
-        model, clock = linear_model(setting), setting.clock
-        sensor, identity = model.whitened_observation.matrix, np.eye(model.state_dim)
-        one_step = model.drift_step_jacobian(model.prior.mean[None], 0.0, clock.step)
-        transition = np.linalg.matrix_power(one_step, clock.steps_per_cycle)
-        slope, curvature = np.zeros((len(setting.draws.trials), 1, len(identity))), 0 * identity
-        smoothed = []
-        for predicted, seen, filtered in reversed(_forward_pass(setting)):
-            spread = filtered.covariance
-            mean = filtered.mean + (slope @ spread)[:, 0]
-            smoothed.append(Gaussian(mean, spread - spread @ curvature @ spread))
-            if seen is not None:
-                gain, _ = kalman_update(predicted.covariance, sensor, seen.exposure)
-                kept = identity - seen.exposure * gain @ sensor
-                surprise = seen.increment - seen.exposure * seen.h(predicted.mean[:, None])
-                slope = (slope + surprise @ sensor) @ kept
-                curvature = (kept.T @ curvature + seen.exposure * sensor.T @ sensor) @ kept
-            slope, curvature = slope @ transition, transition.T @ curvature @ transition
+        assert setting.record is not None
+        state, links = prior_gaussian(setting), []
+        for observation in setting.record:
+            link, state = _forward(state, setting, observation)
+            links.append(link)
+        smoothed: list[Gaussian] = [state]
+        z_mean, z_root = np.zeros_like(state.mean[:, None]), np.eye(setting.model.state_dim)
+        while links:
+            filtered, shift, carried, forgotten = links.pop()
+            z_mean = shift + z_mean @ carried.mT
+            z_root = compressed(side_by_side(carried @ z_root, forgotten))
+            mean = filtered.mean + (z_mean @ filtered.root.mT)[:, 0]
+            smoothed.append(RootGaussian(mean, filtered.root @ z_root, filtered.log_likelihood))
         return _State(smoothed[::-1], 0)
 
     def step(self, state: _State, setting: Setting, observation: Observation) -> _State:
@@ -61,14 +72,35 @@ class RauchTungStriebel(Filter):
         return state.smoothed[state.cycles_passed]
 
 
-def _forward_pass(setting: Setting) -> list[tuple[Gaussian, Observation | None, Gaussian]]:
-    """At time 0 and each cycle's end: the prediction, any observation of it, and the update."""
-    assert setting.record is not None
-    observations = [None, *setting.record] if setting.clock.discrete else [*setting.record, None]
-    kalman, passed = Kalman(), []
-    state = kalman.start(setting)
-    for cycles, seen in enumerate(observations):
-        predicted = kalman.predict(state, setting, cycles - 1) if cycles else state
-        state = predicted if seen is None else kalman.update(predicted, setting, seen)
-        passed.append((predicted, seen, state))
-    return passed
+def _forward(
+    state: RootGaussian, setting: Setting, observation: Observation
+) -> tuple[_Link, RootGaussian]:
+    """One cycle of the Kalman filter."""
+    if setting.clock.discrete:
+        predicted, carried, forgotten = _predicted(state, setting, observation.cycle)
+        after, shift, shrinkage = _updated(predicted, setting, observation)
+        return _Link(state, shift @ carried.mT, carried @ shrinkage, forgotten), after
+    posterior, shift, shrinkage = _updated(state, setting, observation)
+    after, carried, forgotten = _predicted(posterior, setting, observation.cycle)
+    return _Link(state, shift, shrinkage @ carried, shrinkage @ forgotten), after
+
+
+def _updated(
+    state: RootGaussian, setting: Setting, observation: Observation
+) -> tuple[RootGaussian, Array, Array]:
+    """The posterior, and the shift and matrix that take its z to that of `state`."""
+    conditioning = conditioning_of(state.root, setting, observation)
+    posterior, move = updated(state, observation, conditioning)
+    return posterior, move @ conditioning.shrinkage.mT, conditioning.shrinkage
+
+
+def _predicted(
+    state: RootGaussian, setting: Setting, cycle: int
+) -> tuple[RootGaussian, Array, Array]:
+    """The prediction, and the z of `state` in terms of its z and of what it forgets."""
+    mean, transition, noise = cycle_dynamics(state.mean, setting, cycle)
+    size, wide = len(transition), side_by_side(transition @ state.root, compressed(noise))
+    basis, triangle = np.linalg.qr(wide.mT, mode="complete")
+    root = np.ascontiguousarray(triangle[..., :size, :].mT)
+    predicted = RootGaussian(mean, root, state.log_likelihood)
+    return predicted, basis[..., :size, :size], basis[..., :size, size:]

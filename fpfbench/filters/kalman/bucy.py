@@ -8,81 +8,92 @@ from fpfbench.core.arrays import Array
 from fpfbench.filters.base import Filter, Observation, Setting
 from fpfbench.filters.compatibility import Needs
 from fpfbench.filters.estimates import Gaussian
-from fpfbench.filters.kalman.discrete import correction, linear_model, prior_gaussian
-from fpfbench.models.linear import LinearGaussian
+from fpfbench.filters.kalman.discrete import LINEAR_NEEDS, linear_model, sensor_of
+from fpfbench.filters.kalman.riccati import Interval, interval_of
+from fpfbench.filters.kalman.state import RootGaussian, innovation, prior_gaussian
 from fpfbench.models.traits import Trait
 
+_MOST_INTERVALS = 256
 
-class _RiccatiFlow:
-    """Exact steps of the Riccati equation, through its linear (Hamiltonian) form.
 
-    With P = YX⁻¹, the pair follows d[X; Y]/dt = [[−Aᵀ, HᵀH], [BBᵀ, A]]·[X; Y]. The estimation
-    error evolves by X⁻ᵀ, so an observation held constant over a step enters the mean with the
-    gain X⁻ᵀ(mean of Y over the step)ᵀHᵀ.
-    """
+class _Flows:
+    """The Riccati equation's steps, each found once while the matrices and gaps recur."""
 
-    def __init__(self, model: LinearGaussian, step: float) -> None:
-        from scipy.linalg import expm
+    def __init__(self, setting: Setting) -> None:
+        self._setting, self._model = setting, linear_model(setting)
+        self._known: dict[bytes, Interval] = {}
 
-        drift, diffusion, _ = model.matrices
-        self._observation = observation = model.whitened_observation.matrix
-        hamiltonian = np.block(
-            [[-drift.T, observation.T @ observation], [diffusion @ diffusion.T, drift]]
-        )
-        # X loses its small directions if it grows much, so a stiff step is taken in pieces.
-        self._pieces = int(np.abs(np.linalg.eigvals(hamiltonian)).max() * step / 4) + 1
-        size = len(hamiltonian)
-        generator = np.zeros((2 * size, 2 * size))
-        generator[:size] = np.hstack([hamiltonian * (step / self._pieces), np.eye(size)])
-        self._end, self._average = np.hsplit(expm(generator)[:size], 2)
+    def over(self, observation: Observation) -> Interval:
+        """With a leading axis for the trials if their gaps differ."""
+        if len(self._known) > _MOST_INTERVALS:
+            self._known.clear()
+        sensor = sensor_of(self._setting, observation)
+        if sensor.ndim == 2:
+            return self._interval(sensor, observation.time)
+        each = [self._interval(one, observation.time) for one in sensor]
+        return Interval(*map(np.array, zip(*each, strict=True)))
 
-    def __call__(self, covariance: Array) -> tuple[Array, Array]:
-        """The step's gain and the covariance after it."""
-        size = len(covariance)
-        gain = np.zeros_like(self._observation.T)
-        for _ in range(self._pieces):
-            start = np.vstack([np.eye(size), covariance])
-            x, y = np.vsplit(self._end @ start, 2)
-            gain = gain + (self._average[size:] @ start).T @ self._observation.T / self._pieces
-            covariance, gain = np.hsplit(np.linalg.solve(x.T, np.hstack([y.T, gain])), [size])
-            covariance = 0.5 * (covariance + covariance.T)
-        return gain, covariance
+    def _interval(self, sensor: Array, time: float) -> Interval:
+        anywhere, step = self._model.prior.mean[None], self._setting.clock.step
+        drift = self._model.drift_jacobian(anywhere, time)
+        diffusion = self._model.diffusion_at(anywhere, time)
+        key = sensor.tobytes()
+        if not self._model.constant_dynamics:
+            key += drift.tobytes() + diffusion.tobytes()
+        if key not in self._known:
+            parts = interval_of(drift, diffusion, sensor, step)
+            # The layout that a stack of them has, and so the same order of sums.
+            self._known[key] = Interval(*map(np.ascontiguousarray, parts))
+        return self._known[key]
 
 
 class _KalmanBucyState(NamedTuple):
-    posterior: Gaussian
-    flow: _RiccatiFlow
-    steady_gain: Array | None
+    posterior: RootGaussian
+    flows: _Flows
+    steady: tuple[Interval, Array] | None
+    """A step that leaves the covariance as it is, and its gain."""
 
 
 class KalmanBucy(Filter):
     """The Kalman–Bucy filter, with its Riccati equation solved exactly (taghvaei2018 eq. 3).
 
     The mean takes the signal's own Euler step, so that it keeps up with an unstable truth.
+    Matrices that change with time keep their values from the start of each step.
     """
 
     kind: ClassVar[str] = "kalman_bucy"
 
     def needs(self) -> Needs:
-        return {Trait.LINEAR_GAUSSIAN: "", Trait.CONTINUOUS_OBSERVATIONS: ""}
+        return {**LINEAR_NEEDS, Trait.CONTINUOUS_OBSERVATIONS: ""}
 
     def start(self, setting: Setting) -> _KalmanBucyState:
-        flow = _RiccatiFlow(linear_model(setting), setting.clock.step)
-        return _KalmanBucyState(prior_gaussian(setting), flow, None)
+        prior = prior_gaussian(setting)
+        return _KalmanBucyState(RootGaussian(prior.mean, prior.root), _Flows(setting), None)
 
     def step(
         self, state: _KalmanBucyState, setting: Setting, observation: Observation
     ) -> _KalmanBucyState:
-        posterior, flow, steady_gain = state
-        gain, covariance = steady_gain, posterior.covariance
-        if gain is None:
-            gain, covariance = flow(covariance)
-            if np.allclose(covariance, posterior.covariance, rtol=1e-14, atol=0):
-                steady_gain = gain
-        mean = posterior.mean[:, None]
-        moved = setting.model.drift_step(mean, observation.time, setting.clock.step)
-        moved += correction(mean, gain, observation)
-        return _KalmanBucyState(Gaussian(moved[:, 0], covariance), flow, steady_gain)
+        (before, flows, steady), step = state, setting.clock.step
+        interval = flows.over(observation)
+        if steady is not None and steady[0] is interval:
+            gain, root = steady[1], before.root
+        else:
+            gain, root = interval.carry(before.root)
+            gain = gain.mT / step
+            settled = observation.adjustment is None and _same_covariance(root, before.root)
+            steady = (interval, gain) if settled else None
+        moved = setting.model.drift_step(before.mean[:, None], observation.time, step)
+        moved += innovation(before.mean, observation) @ gain
+        return _KalmanBucyState(RootGaussian(moved[:, 0], root), flows, steady)
 
     def estimate(self, state: _KalmanBucyState, setting: Setting) -> Gaussian:
         return state.posterior
+
+
+def _same_covariance(root: Array, other: Array) -> bool:
+    """Of shared triangular roots, whose columns' signs are arbitrary."""
+    if root.ndim > 2:
+        return False
+    signs = np.copysign(1.0, np.vecdot(root.T, other.T))
+    tolerance = 2e-15 * np.abs(root).max(axis=1, keepdims=True)
+    return bool((np.abs(root - signs * other) <= tolerance).all())

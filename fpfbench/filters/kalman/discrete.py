@@ -1,5 +1,9 @@
-"""The Kalman filter of a linear Gaussian model. Its covariance is the same in every trial."""
+"""The Kalman filter of a linear Gaussian model, in square-root form.
 
+Its covariance does not depend on the observed values, so trials with the same gaps share one.
+"""
+
+from math import sqrt
 from typing import ClassVar, cast
 
 import numpy as np
@@ -8,17 +12,18 @@ from fpfbench.core.arrays import Array
 from fpfbench.filters.base import Filter, Observation, Setting
 from fpfbench.filters.compatibility import Needs
 from fpfbench.filters.estimates import Gaussian
+from fpfbench.filters.kalman.roots import (
+    Conditioning,
+    compressed,
+    condition,
+    shared_if_equal,
+    side_by_side,
+)
+from fpfbench.filters.kalman.state import RootGaussian, prior_gaussian, updated, with_root
 from fpfbench.models.linear import LinearGaussian
 from fpfbench.models.traits import Trait
 
-
-def kalman_update(covariance: Array, jacobian: Array, exposure: float) -> tuple[Array, Array]:
-    """The gain on `increment − h·exposure`, and the new covariance in Joseph's stable form."""
-    cross = covariance @ jacobian.mT
-    innovation = np.eye(jacobian.shape[-2]) + exposure * (jacobian @ cross)
-    gain = np.linalg.solve(innovation, cross.mT).mT
-    kept = np.eye(jacobian.shape[-1]) - exposure * (gain @ jacobian)
-    return gain, kept @ covariance @ kept.mT + exposure * (gain @ gain.mT)
+LINEAR_NEEDS: Needs = {Trait.LINEAR_GAUSSIAN: "", Trait.GAUSSIAN_NOISE: ""}
 
 
 def linear_model(setting: Setting) -> LinearGaussian:
@@ -26,13 +31,36 @@ def linear_model(setting: Setting) -> LinearGaussian:
     return cast(LinearGaussian, setting.model)
 
 
-def prior_gaussian(setting: Setting) -> Gaussian:
-    prior = setting.model.prior
-    return Gaussian(np.tile(prior.mean, (len(setting.draws.trials), 1)), prior.covariance)
+def sensor_of(setting: Setting, observation: Observation) -> Array:
+    """H in the observation's units: `(m, d)`, or `(trial, m, d)` if the trials' gaps differ."""
+    model = linear_model(setting)
+    if model.affine_observation:
+        sensor = model.whitened_observation.matrix
+    else:
+        anywhere = model.prior.mean[None]
+        sensor = model.whiten.matrix @ model.observation_jacobian(anywhere, observation.time)
+    if observation.adjustment is None:
+        return sensor
+    return shared_if_equal(observation.adjustment.matrix) @ sensor
 
 
-def correction(mean: Array, gain: Array, observation: Observation) -> Array:
-    return (observation.increment - observation.h(mean) * observation.exposure) @ gain.T
+def conditioning_of(root: Array, setting: Setting, observation: Observation) -> Conditioning:
+    return condition(sqrt(observation.exposure) * (sensor_of(setting, observation) @ root))
+
+
+def cycle_dynamics(mean: Array, setting: Setting, cycle: int) -> tuple[Array, Array, Array]:
+    """The means a cycle later, the cycle's transition matrix, and a root of the noise it adds."""
+    model, step = setting.model, setting.clock.step
+    moved, transition, noise = mean[:, None], np.empty(0), np.empty(0)
+    for count, time in enumerate(setting.clock.step_times(cycle)):
+        matrix = model.drift_step_jacobian(moved, time, step)
+        fresh = sqrt(step) * model.diffusion_at(moved, time)
+        transition = matrix @ transition if count else matrix
+        noise = side_by_side(matrix @ noise, fresh) if count else fresh
+        if noise.shape[1] > 8 * len(noise) + 64:
+            noise = compressed(noise)
+        moved = model.drift_step(moved, time, step)
+    return moved[:, 0], transition, noise
 
 
 class Kalman(Filter):
@@ -41,23 +69,17 @@ class Kalman(Filter):
     kind: ClassVar[str] = "kalman"
 
     def needs(self) -> Needs:
-        return {Trait.LINEAR_GAUSSIAN: ""}
+        return LINEAR_NEEDS
 
     def start(self, setting: Setting) -> Gaussian:
         return prior_gaussian(setting)
 
     def update(self, state: Gaussian, setting: Setting, observation: Observation) -> Gaussian:
-        jacobian = linear_model(setting).whitened_observation.matrix
-        gain, covariance = kalman_update(state.covariance, jacobian, observation.exposure)
-        mean = state.mean[:, None]
-        return Gaussian((mean + correction(mean, gain, observation))[:, 0], covariance)
+        state = with_root(state)
+        return updated(state, observation, conditioning_of(state.root, setting, observation))[0]
 
     def predict(self, state: Gaussian, setting: Setting, cycle: int) -> Gaussian:
-        model, step = linear_model(setting), setting.clock.step
-        mean, covariance = state.mean[:, None], state.covariance
-        diffusion = model.matrices.diffusion
-        for time in setting.clock.step_times(cycle):
-            transition = model.drift_step_jacobian(mean, time, step)
-            covariance = transition @ covariance @ transition.T + step * (diffusion @ diffusion.T)
-            mean = model.drift_step(mean, time, step)
-        return Gaussian(mean[:, 0], covariance)
+        state = with_root(state)
+        mean, transition, noise = cycle_dynamics(state.mean, setting, cycle)
+        root = compressed(side_by_side(transition @ state.root, noise))
+        return RootGaussian(mean, root, state.log_likelihood)

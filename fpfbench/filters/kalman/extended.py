@@ -1,15 +1,17 @@
 """The extended Kalman–Bucy filter, linearised about each trial's own mean."""
 
+from math import sqrt
 from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from fpfbench.components.parameters import Real
-from fpfbench.core.arrays import Array, apply_each
+from fpfbench.core.arrays import Array
 from fpfbench.filters.base import Filter, Observation, Setting
 from fpfbench.filters.estimates import Gaussian
-from fpfbench.filters.kalman.discrete import kalman_update
+from fpfbench.filters.kalman.roots import compressed, condition, side_by_side
+from fpfbench.filters.kalman.state import RootGaussian, prior_gaussian, updated, with_root
 
 
 class ExtendedKalmanBucy(Filter):
@@ -22,53 +24,45 @@ class ExtendedKalmanBucy(Filter):
     kind: ClassVar[str] = "extended_kalman_bucy"
 
     inflation: Annotated[Real, Field(ge=1)] = 1.0
-    """Multiplies the standard deviations once a cycle."""
+    """Multiplies the standard deviations once in each cycle in which something is observed."""
 
     def start(self, setting: Setting) -> Gaussian:
-        prior, space, trials = setting.model.prior, setting.model.space, len(setting.draws.trials)
-        mean = np.tile(space.wrap(prior.mean), (trials, 1))
-        return Gaussian(mean, np.tile(prior.covariance, (trials, 1, 1)), space)
+        state = prior_gaussian(setting)
+        state.root = np.tile(state.root, (len(state.mean), 1, 1))
+        return state
+
+    def step(self, state: Gaussian, setting: Setting, observation: Observation) -> Gaussian:
+        if observation.absent or self.inflation == 1:
+            return super().step(state, setting, observation)
+        if not setting.clock.discrete:
+            return self._inflated(super().step(state, setting, observation), observation)
+        state = self._inflated(self.predict(state, setting, observation.cycle), observation)
+        return self.update(state, setting, observation)
 
     def update(self, state: Gaussian, setting: Setting, observation: Observation) -> Gaussian:
-        model, mean = setting.model, state.mean[:, None]
-        jacobian = model.whiten.matrix @ model.observation_jacobian(mean, observation.time)
-        gain, covariance = _update_each(
-            state.covariance, _by_trial(jacobian, len(mean)), observation.exposure
-        )
-        innovation = observation.increment - observation.h(mean) * observation.exposure
-        mean = state.mean + apply_each(gain, innovation[:, 0])
-        return Gaussian(model.space.wrap(mean), covariance, model.space)
+        state = with_root(state)
+        slopes = _by_trial(observation.jacobian(state.mean[:, None])) @ state.root
+        return updated(state, observation, condition(sqrt(observation.exposure) * slopes))[0]
 
     def predict(self, state: Gaussian, setting: Setting, cycle: int) -> Gaussian:
-        model, step = setting.model, setting.clock.step
-        mean, covariance = state.mean[:, None], state.covariance
+        model, step, state = setting.model, setting.clock.step, with_root(state)
+        mean, root = state.mean[:, None], state.root
         for time in setting.clock.step_times(cycle):
-            transition = _by_trial(model.drift_step_jacobian(mean, time, step), len(mean))
-            diffusion = model.diffusion_at(mean, time)
-            covariance = transition @ covariance @ transition.mT
-            covariance += step * _by_trial(diffusion @ diffusion.mT, len(mean))
+            # Columns may pile up for a few steps, as compressing costs more than carrying them.
+            if root.shape[-1] > 8 * root.shape[-2]:
+                root = compressed(root)
+            root = _by_trial(model.drift_step_jacobian(mean, time, step)) @ root
+            if model.noise_dim:
+                root = side_by_side(root, sqrt(step) * _by_trial(model.diffusion_at(mean, time)))
             mean = model.space.wrap(model.drift_step(mean, time, step))
-        # A chaotic flow would amplify any asymmetry that round-off leaves.
-        covariance = (0.5 * self.inflation**2) * (covariance + covariance.mT)
-        return Gaussian(mean[:, 0], covariance, model.space)
+        return RootGaussian(mean[:, 0], compressed(root), state.log_likelihood, model.space)
+
+    def _inflated(self, state: Gaussian, observation: Observation) -> Gaussian:
+        factors = np.where(observation.seen(), self.inflation, 1.0)[:, None, None]
+        root = factors * with_root(state).root
+        return RootGaussian(state.mean, root, state.log_likelihood, state.space)
 
 
-def _by_trial(matrices: Array, trials: int) -> Array:
-    """`(trial, rows, columns)` from anything that broadcasts to `(trial, 1, rows, columns)`."""
-    return np.broadcast_to(matrices, (trials, 1, *matrices.shape[-2:]))[:, 0]
-
-
-def _update_each(covariance: Array, jacobian: Array, exposure: float) -> tuple[Array, Array]:
-    """`kalman_update`, with NaN for a trial whose system is singular."""
-    try:
-        return kalman_update(covariance, jacobian, exposure)
-    except np.linalg.LinAlgError:
-        if len(covariance) == 1:
-            return np.full(jacobian.mT.shape, np.nan), np.full(covariance.shape, np.nan)
-    alone = [
-        _update_each(one[None], slopes[None], exposure)
-        for one, slopes in zip(covariance, jacobian, strict=True)
-    ]
-    # The gain keeps the memory layout, and so the order of sums, that it has in a whole batch.
-    gains = np.concatenate([np.ascontiguousarray(gain.mT) for gain, _ in alone]).mT
-    return gains, np.concatenate([updated for _, updated in alone])
+def _by_trial(matrices: Array) -> Array:
+    """Without the particle axis of anything that broadcasts to `(trial, 1, rows, columns)`."""
+    return matrices if matrices.ndim == 2 else matrices[..., 0, :, :]
