@@ -4,12 +4,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fpfbench.core.errors import InputError
-from fpfbench.filters import Observation, Setting
+from fpfbench.filters import Gaussian, Kalman, Observation, Setting
 from fpfbench.filters.draws import Draws
 from fpfbench.filters.loop import FilterRun
 from fpfbench.models import Benes, Clock, Linear
+from fpfbench.planning.outputs import Status
 from fpfbench.references import RauchTungStriebel
 from fpfbench.references.base import default_reference
+from tests.helpers import run_in_process, small_suite
 
 
 def conditioned(model, clock, increments):
@@ -78,3 +80,15 @@ def test_it_is_the_default_for_smoothers_only():
 def test_a_nonlinear_model_is_refused():
     with pytest.raises(InputError, match="needs a linear model"):
         RauchTungStriebel().check(Benes(), Clock(step=0.1, horizon=1.0))
+
+
+@pytest.mark.parametrize("variance", [-1e-9, np.nan, np.inf])
+def test_a_reference_with_an_invalid_variance_fails_its_trial(variance):
+    class Broken(Kalman):
+        def estimate(self, state, setting):
+            covariance = np.ones((len(state.mean), 1, 1))
+            covariance[np.asarray(setting.draws.trials) == 1] = variance
+            return Gaussian(state.mean, covariance)
+
+    status = run_in_process(small_suite(trials=3, reference=Broken()))["bootstrap"]["status"]
+    assert status.tolist() == [Status.OK, Status.NO_REFERENCE, Status.OK]

@@ -1,8 +1,10 @@
+from typing import ClassVar
+
 import numpy as np
 import pytest
 
 from fpfbench import run_filter, simulate
-from fpfbench.core.spaces import TURN
+from fpfbench.core.spaces import TURN, Space
 from fpfbench.filters import ExtendedKalmanBucy
 from fpfbench.models import SDE, Bearings, Linear, Oscillator
 from fpfbench.references import Grid
@@ -61,10 +63,59 @@ def test_trials_are_independent(model):
     assert_trials_are_independent(model, EKF, step=0.01)
 
 
-def test_a_singular_update_fails_one_trial_only():
+def test_an_overflow_fails_one_trial_only():
     twice = SDE(drift=lambda x, t: 0 * x, observation=lambda x, t: np.tile(x + x * x * x, 2))
     seen = np.full((3, 4, 2), 0.1)
-    seen[1, 0] = 1e6
+    seen[1, 0] = 1e200
     together = run_filter(twice, EKF, seen, step=0.1)
     assert together.diverged.tolist() == [False, True, False]
     np.testing.assert_array_equal(together.mean[2], run_filter(twice, EKF, seen[2], step=0.1).mean)
+
+
+def test_only_a_cycle_with_an_observation_inflates():
+    blind, inflating = Linear(observation=0, process_noise=0), ExtendedKalmanBucy(inflation=1.1)
+    uneven = run_filter(blind, inflating, np.zeros(3), step=1, times=[1, 2, 7])
+    assert uneven.variance[-1] == pytest.approx(1.1**6)
+    seen = np.array([[0, np.nan, 0], [np.nan] * 3])[..., None]
+    for interval in (None, 1):
+        gaps = run_filter(blind, inflating, seen, step=1, observation_interval=interval)
+        assert gaps.variance[:, -1, 0] == pytest.approx([1.1**4, 1])
+
+
+def test_a_bearing_wraps_and_the_range_beside_it_does_not():
+    class Radar(SDE):
+        angular_observations: ClassVar = (False, True)
+
+    def polar(x, t):
+        return np.stack([np.hypot(x[..., 0], x[..., 1]), np.arctan2(x[..., 1], x[..., 0])], -1)
+
+    model = Radar(
+        drift=lambda x, t: 0 * x,
+        observation=polar,
+        process_noise=0,
+        observation_noise=[0.5, 0.01],
+        prior_mean=[-70, 1],
+        prior_covariance=[900, 4],
+    )
+    seen = np.array([[100, np.pi - 0.005], [100, 0.005 - np.pi]] * 4)
+    seen[2, 0] = seen[4:6, 1] = np.nan
+    result = run_filter(model, EKF, seen, step=1, observation_interval=1)
+    np.testing.assert_allclose(result.mean[-1], [-100, 0], atol=0.2)
+
+
+def test_a_heading_wraps_and_its_rate_does_not():
+    class Turning(SDE):
+        space: ClassVar = Space.with_angles(True, False)
+        angular_observations: ClassVar = True
+
+    model = Turning(
+        drift=lambda x, t: x[..., ::-1] * [1, 0],
+        observation=lambda x, t: x[..., :1],
+        process_noise=0.01,
+        observation_noise=0.05,
+        prior_mean=[0.3, -0.15],
+        prior_covariance=0.01,
+    )
+    headings = (0.3 - 0.2 * np.arange(1, 41)) % TURN
+    result = run_filter(model, EKF, headings, step=1, observation_interval=1)
+    np.testing.assert_allclose(result.mean[-1], [headings[-1], -0.2], atol=1e-4)
