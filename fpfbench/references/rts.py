@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from fpfbench.core.arrays import Array
+from fpfbench.core.arrays import Array, apply_to_rows
 from fpfbench.filters import Filter, Gaussian, Observation, Setting
 from fpfbench.filters.compatibility import Needs
 from fpfbench.filters.kalman.discrete import LINEAR_NEEDS, conditioning_of, cycle_dynamics
@@ -59,9 +59,9 @@ class RauchTungStriebel(Filter):
         z_mean, z_root = np.zeros_like(state.mean[:, None]), np.eye(setting.model.state_dim)
         while links:
             filtered, shift, carried, forgotten = links.pop()
-            z_mean = shift + z_mean @ carried.mT
+            z_mean = shift + apply_to_rows(carried, z_mean)
             z_root = compressed(side_by_side(carried @ z_root, forgotten))
-            mean = filtered.mean + (z_mean @ filtered.root.mT)[:, 0]
+            mean = filtered.mean + apply_to_rows(filtered.root, z_mean)[:, 0]
             smoothed.append(RootGaussian(mean, filtered.root @ z_root, filtered.log_likelihood))
         return _State(smoothed[::-1], 0)
 
@@ -79,7 +79,7 @@ def _forward(
     if setting.clock.discrete:
         predicted, carried, forgotten = _predicted(state, setting, observation.cycle)
         after, shift, shrinkage = _updated(predicted, setting, observation)
-        return _Link(state, shift @ carried.mT, carried @ shrinkage, forgotten), after
+        return _Link(state, apply_to_rows(carried, shift), carried @ shrinkage, forgotten), after
     posterior, shift, shrinkage = _updated(state, setting, observation)
     after, carried, forgotten = _predicted(posterior, setting, observation.cycle)
     return _Link(state, shift, shrinkage @ carried, shrinkage @ forgotten), after
@@ -91,7 +91,7 @@ def _updated(
     """The posterior, and the shift and matrix that take its z to that of `state`."""
     conditioning = conditioning_of(state.root, setting, observation)
     posterior, move = updated(state, observation, conditioning)
-    return posterior, move @ conditioning.shrinkage.mT, conditioning.shrinkage
+    return posterior, apply_to_rows(conditioning.shrinkage, move), conditioning.shrinkage
 
 
 def _predicted(

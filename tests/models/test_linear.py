@@ -89,12 +89,12 @@ CHANGES = {
 @pytest.mark.parametrize("key", CHANGES)
 def test_lqr_is_refused(key):
     with pytest.raises(InputError, match=r"constant matrices.*ilqr"):
-        method = {"kind": "path_integral", "control": "lqr"}
+        method = {"kind": "pipf", "control": "lqr"}
         run_filter(Linear(**{key: CHANGES[key]}), method, [1.0], **EACH_STEP)
 
 
 @pytest.mark.parametrize("keys", [CHANGES, CHANGES | {"observation": 1.5}], ids=["H(t)", "H"])
-@pytest.mark.parametrize("kind", ["enkbf", "fpf", "bootstrap", "path_integral", "grid"])
+@pytest.mark.parametrize("kind", ["enkbf", "fpf", "bootstrap", "pipf", "grid"])
 def test_other_filters_agree_with_kalman(kind, keys):
     model = Linear(**keys)
     seen = simulate(model, horizon=4, **EACH_STEP).observations

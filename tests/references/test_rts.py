@@ -91,4 +91,4 @@ def test_a_reference_with_an_invalid_variance_fails_its_trial(variance):
             return Gaussian(state.mean, covariance)
 
     status = run_in_process(small_suite(trials=3, reference=Broken()))["bootstrap"]["status"]
-    assert status.tolist() == [Status.OK, Status.NO_REFERENCE, Status.OK]
+    assert status.tolist() == [Status.DONE, Status.NO_REFERENCE, Status.DONE]

@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from fpfbench.core.arrays import Array
+from fpfbench.core.arrays import Array, apply_to_rows
 from fpfbench.filters.base import Filter, Observation, Setting
 from fpfbench.filters.compatibility import Needs
 from fpfbench.filters.estimates import Gaussian
@@ -34,10 +34,12 @@ class _Flows:
         return Interval(*map(np.array, zip(*each, strict=True)))
 
     def _interval(self, sensor: Array, time: float) -> Interval:
+        key = sensor.tobytes()
+        if self._model.constant_dynamics and key in self._known:
+            return self._known[key]
         anywhere, step = self._model.prior.mean[None], self._setting.clock.step
         drift = self._model.drift_jacobian(anywhere, time)
         diffusion = self._model.diffusion_at(anywhere, time)
-        key = sensor.tobytes()
         if not self._model.constant_dynamics:
             key += drift.tobytes() + diffusion.tobytes()
         if key not in self._known:
@@ -79,11 +81,11 @@ class KalmanBucy(Filter):
             gain, root = steady[1], before.root
         else:
             gain, root = interval.carry(before.root)
-            gain = gain.mT / step
+            gain = gain / step
             settled = observation.adjustment is None and _same_covariance(root, before.root)
             steady = (interval, gain) if settled else None
         moved = setting.model.drift_step(before.mean[:, None], observation.time, step)
-        moved += innovation(before.mean, observation) @ gain
+        moved += apply_to_rows(gain, innovation(before.mean, observation))
         return _KalmanBucyState(RootGaussian(moved[:, 0], root), flows, steady)
 
     def estimate(self, state: _KalmanBucyState, setting: Setting) -> Gaussian:
@@ -92,7 +94,7 @@ class KalmanBucy(Filter):
 
 def _same_covariance(root: Array, other: Array) -> bool:
     """Of shared triangular roots, whose columns' signs are arbitrary."""
-    if root.ndim > 2:
+    if root.ndim > 2 or abs(abs(root[0, 0]) - abs(other[0, 0])) > 2e-15 * abs(root[0, 0]):
         return False
     signs = np.copysign(1.0, np.vecdot(root.T, other.T))
     tolerance = 2e-15 * np.abs(root).max(axis=1, keepdims=True)

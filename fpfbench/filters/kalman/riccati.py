@@ -61,8 +61,10 @@ def _collocated(drift: Array, diffusion: Array, sensor: Array, length: float) ->
     forcing = np.hstack([np.tile(drift, (_STAGES, 1)), np.kron(np.diag(1 / spans), diffusion)])
     # Each row from here on is a linear function of (x₀, ξ).
     integrate = np.kron(length * integrals, np.eye(size))
-    system = np.eye(_STAGES * size) - np.kron(length * integrals, drift)
-    velocities = np.linalg.solve(system, forcing)
+    # (I − M)⁻¹ = (I + M)(I + M²)(I + M⁴)… for a small M. Unlike pivoting, this ignores units.
+    velocities, power = forcing, np.kron(length * integrals, drift)
+    for _ in range(5):
+        velocities, power = velocities + power @ velocities, power @ power
     states = integrate @ velocities
     states[:, :size] += np.tile(np.eye(size), (_STAGES, 1))
     seen = np.kron(np.diag(spans), sensor) @ states

@@ -8,11 +8,12 @@ variances stay positive, P may be singular, and the units of x play no part.
 Matrices may have leading axes for the trials. No function raises: NaN in is NaN out.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from fpfbench.core.arrays import Array
+from fpfbench.core.arrays import Array, apply_to_rows
 
 
 class Conditioning(NamedTuple):
@@ -38,9 +39,9 @@ class Conditioning(NamedTuple):
 
     def explain(self, innovation: Array) -> tuple[Array, Array]:
         """For e `(trial, 1, m)`: Q₁ᵀe `(trial, 1, k)`, and −log p(e) − ½m·log 2π `(trial,)`."""
-        explained = innovation @ self.projection
+        explained = apply_to_rows(self.projection.mT, innovation)
         # The residual is formed first, as |e|² − |Q₁ᵀe|² cancels under a wide prior.
-        residual = explained @ self.basis.mT
+        residual = apply_to_rows(self.basis, explained)
         residual[..., : innovation.shape[-1]] -= innovation
         return explained, 0.5 * np.vecdot(residual, residual)[:, 0] + self.log_determinant
 
@@ -60,7 +61,7 @@ def over_identity(slopes: Array) -> Array:
     *leading, rows, columns = slopes.shape
     stacked = np.empty((*leading, rows + columns, columns))
     stacked[..., :rows, :] = slopes
-    stacked[..., rows:, :] = np.eye(columns)
+    stacked[..., rows:, :] = _identity(columns)
     return stacked
 
 
@@ -80,7 +81,8 @@ def compressed(root: Array) -> Array:
         return root
     if rows == 1:
         return _lengths(root)
-    return np.ascontiguousarray(np.linalg.qr(root.mT, mode="r").mT)
+    # The raw form holds Rᵀ in its lower triangle.
+    return np.multiply(np.linalg.qr(root.mT, mode="raw")[0][..., :rows], _lower(rows), order="C")
 
 
 def shared_if_equal(matrices: Array) -> Array:
@@ -93,3 +95,13 @@ def shared_if_equal(matrices: Array) -> Array:
 
 def _lengths(rows: Array) -> Array:
     return np.sqrt(np.vecdot(rows, rows))[..., None]
+
+
+@cache
+def _identity(size: int) -> Array:
+    return np.eye(size)
+
+
+@cache
+def _lower(size: int) -> Array:
+    return np.tri(size)

@@ -5,7 +5,7 @@ from math import sqrt
 
 import numpy as np
 
-from fpfbench.core.arrays import Array
+from fpfbench.core.arrays import Array, apply_to_rows
 from fpfbench.core.spaces import LINE, Space
 from fpfbench.filters.base import Observation, Setting
 from fpfbench.filters.estimates import Gaussian
@@ -63,7 +63,7 @@ def updated(
     surprise = innovation(state.mean, observation) / sqrt(observation.exposure)
     move, misfit = conditioning.explain(surprise)
     root = state.root @ conditioning.shrinkage
-    mean = state.space.wrap(state.mean + (move @ root.mT)[:, 0])
+    mean = state.space.wrap(state.mean + apply_to_rows(root, move)[:, 0])
     total = state.log_likelihood
     if total is not None:
         total = total + (observation.log_normaliser() - misfit)
