@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 from math import sqrt
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -52,9 +52,8 @@ class LinearGaussian(Model):
     def matrices(self) -> Matrices:
         """At time 0."""
         drift, observation = self.drift_and_observation()
-        keys = "process_noise", "process_covariance"
-        noise, covariance = (value_at(getattr(self, key), 0.0, key) for key in keys)
-        return Matrices(drift, process_factor(noise, covariance, len(drift)), observation)
+        diffusion = process_factor(self.process_noise, self.process_covariance, len(drift))
+        return Matrices(drift, diffusion, observation)
 
     @cached_property
     def prior(self) -> GaussianPrior:
@@ -121,7 +120,7 @@ class Linear(LinearGaussian):
 
     drift: Scheduled = 0.0
     transition: Scheduled | None = None
-    """F, in place of `drift`: the state moves in whole steps of one unit of time."""
+    """F, in place of `drift`: each step of the clock applies it once, whatever its length."""
     input: Scheduled | None = None
     observation: Scheduled = 1.0
     observation_offset: Scheduled | None = None
@@ -159,36 +158,61 @@ class Linear(LinearGaussian):
         super().validate_together()
         self.drift_at(self.prior.mean[None], 0.0)
 
+    @cached_property
+    def map_duration(self) -> float:
+        """The time that one `transition` takes; `on_clock` sets it."""
+        return 1.0
+
+    def on_clock(self, clock: Clock) -> Self:
+        if self.transition is None:
+            return super().on_clock(clock)
+        timed = self.model_copy()
+        for outdated in ("matrices", "_maps_by_step"):
+            vars(timed).pop(outdated, None)
+        vars(timed)["map_duration"] = clock.step
+        timed.check_clock(clock)
+        return timed
+
     def check_clock(self, clock: Clock) -> None:
-        if self.transition is not None and (clock.step != 1 or not clock.discrete):
+        if self.transition is not None and not clock.discrete:
             raise InputError(
-                "a model with a `transition` counts time in steps: it needs step = 1, and "
-                "discrete observations, such as observation_interval = 1"
+                "a model with a `transition` is in discrete time, and cannot be observed "
+                f"continuously; set this to the step ({clock.step:g}), or a multiple of it",
+                "observation_interval",
             )
+        if self.transition is not None and clock.step != self.map_duration:
+            raise InputError("use model.on_clock(clock) for a transition with such a step", "step")
         super().check_clock(clock)
 
     def drift_and_observation(self) -> tuple[Array, Array]:
         return self._drift(0.0), self._sensor(0.0)
 
+    @cached_property
+    def matrices(self) -> Matrices:
+        drift, observation = self.drift_and_observation()
+        return Matrices(drift, self._channel(0.0) / sqrt(self.map_duration), observation)
+
     def drift_at(self, x: Array, t: float) -> Array:
         drift = x @ self._drift(t).T
-        return drift if self.input is None else drift + self._input(t)
+        return drift if self.input is None else drift + self._input(t) / self.map_duration
 
     def drift_jacobian(self, x: Array, t: float) -> Array:
         return self._drift(t)
 
     def diffusion_at(self, x: Array, t: float) -> Array:
-        return self._channel(t)
+        if self.constant_dynamics:
+            return self.matrices.diffusion
+        return self._channel(t) / sqrt(self.map_duration)
 
     def drift_step(self, x: Array, t: float, step: float) -> Array:
         if self.constant_dynamics and self.transition is None:
             moved = self._step_maps(step)[0](x)
         else:
             moved = x @ self.drift_step_jacobian(x, t, step).T
-        return moved if self.input is None else moved + step * self._input(t)
+        return moved if self.input is None else moved + step / self.map_duration * self._input(t)
 
     def drift_step_jacobian(self, x: Array, t: float, step: float) -> Array:
-        if self.transition is not None and step == 1:
+        if self.transition is not None and step == self.map_duration:
             return self._motion(t)
         return super().drift_step_jacobian(x, t, step)
 
@@ -235,7 +259,9 @@ class Linear(LinearGaussian):
         return self._schedule(key, as_matrix, self._size, self._size)
 
     def _drift(self, t: float) -> Array:
-        return self._motion(t) if self.transition is None else self._motion(t) - np.eye(self._size)
+        if self.transition is None:
+            return self._motion(t)
+        return (self._motion(t) - np.eye(self._size)) / self.map_duration
 
     @cached_property
     def _channel(self) -> Schedule:

@@ -66,14 +66,19 @@ def test_process_noise_as_a_covariance(kind):
     np.testing.assert_allclose(diffusion @ diffusion.T, [[4, 1], [1, 2]])
 
 
-def test_a_transition_is_one_whole_step():
+@pytest.mark.parametrize("step", [1, 0.25])
+def test_a_transition_is_one_whole_step(step):
+    timing = {"step": step, "observation_interval": step}
     model = Linear(
-        transition=0.5, input=lambda t: t, process_noise=0, prior_mean=8, prior_covariance=0
+        transition=0.5, input=lambda t: t / step, process_noise=0, prior_mean=8, prior_covariance=0
     )
-    assert simulate(model, horizon=3, **EACH_STEP).truth[:, 0].tolist() == [8, 4, 3, 3.5]
-    for timing in ({"step": 1}, {"step": 0.5, "observation_interval": 1}):
-        with pytest.raises(InputError, match="step = 1"):
-            run_filter(model, "kalman", [1.0], **timing)
+    assert simulate(model, horizon=3 * step, **timing).truth[:, 0].tolist() == [8, 4, 3, 3.5]
+    noisy = Linear(transition=0.5, process_covariance=3)
+    for method in ("kalman", "grid"):
+        result = run_filter(noisy, method, [np.nan, np.nan], **timing)
+        np.testing.assert_allclose(result.variance[:, 0], [1, 3.25, 3.8125], rtol=1e-6)
+    with pytest.raises(InputError, match="discrete time"):
+        run_filter(model, "kalman", [1.0], step=step)
 
 
 CHANGES = {

@@ -57,7 +57,7 @@ def cycle_dynamics(mean: Array, setting: Setting, cycle: int) -> tuple[Array, Ar
         fresh = sqrt(step) * model.diffusion_at(moved, time)
         transition = matrix @ transition if count else matrix
         noise = side_by_side(matrix @ noise, fresh) if count else fresh
-        if noise.shape[1] > 8 * len(noise) + 64:
+        if noise.shape[-1] > 8 * len(noise) + 64:
             noise = compressed(noise)
         moved = model.drift_step(moved, time, step)
     return moved[:, 0], transition, noise

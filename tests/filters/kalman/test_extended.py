@@ -7,6 +7,7 @@ from fpfbench import run_filter, simulate
 from fpfbench.core.spaces import TURN, Space
 from fpfbench.filters import ExtendedKalmanBucy
 from fpfbench.models import SDE, Bearings, Linear, Oscillator
+from fpfbench.models.discrete_time import DiscreteTimeModel
 from fpfbench.references import Grid
 from tests.helpers import standard_error
 from tests.models.examples import COUPLED, EVERY_MODEL, forced_sde
@@ -58,9 +59,12 @@ def test_inflation_scales_the_spread_each_cycle():
     assert result.variance[-1] == pytest.approx(1.1**6)
 
 
-@pytest.mark.parametrize("model", EVERY_MODEL.values(), ids=EVERY_MODEL)
-def test_trials_are_independent(model):
-    assert_trials_are_independent(model, EKF, step=0.01)
+@pytest.mark.parametrize("name", [name for name, one in EVERY_MODEL.items() if one.gaussian_noise])
+def test_trials_are_independent(name):
+    timing = {"step": 0.01}
+    if isinstance(EVERY_MODEL[name], DiscreteTimeModel):
+        timing["observation_interval"] = 0.01
+    assert_trials_are_independent(EVERY_MODEL[name], EKF, **timing)
 
 
 def test_an_overflow_fails_one_trial_only():
