@@ -104,6 +104,9 @@ def test_other_filters_agree_with_kalman(kind, keys):
     model = Linear(**keys)
     seen = simulate(model, horizon=4, **EACH_STEP).observations
     method = {"kind": kind} | ({} if kind == "grid" else {"particles": 4000})
+    if kind == "pipf":
+        # A window as long as the run never resamples, and leaves few effective particles.
+        method |= {"window": 2, "particles": 40_000}
     exact, other = (run_filter(model, one, seen, **EACH_STEP) for one in ("kalman", method))
     # Four standard errors, if a tenth of the particles are effective.
     assert np.abs((other.mean - exact.mean) / np.sqrt(exact.variance)).max() < 4 / np.sqrt(400)
