@@ -91,10 +91,15 @@ def test_kalman_bucy_works_by_the_logarithm_of_its_rate(noise, monkeypatch):
 PIVOTS = pytest.mark.xfail(reason="the whitening of a record with gaps pivots across its units")
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("gaps, decades", [(0, 9), (0.3, 1), pytest.param(0.3, 9, marks=PIVOTS)])
+@pytest.mark.parametrize(
+    "seed, gaps",
+    [
+        *((seed, gaps) for seed in range(3) for gaps in ("none", "partial")),
+        pytest.param(0, "whole", marks=PIVOTS),
+    ],
+)
 @pytest.mark.parametrize("kind", [*STEPPED, "kalman_bucy"])
-def test_units_and_origins_do_not_matter(kind, seed, gaps, decades):
+def test_units_and_origins_do_not_matter(kind, seed, gaps):
     rng = np.random.default_rng(seed)
     a, b, h, p, r = rng.normal(size=(5, 4, 4))
 
@@ -112,9 +117,10 @@ def test_units_and_origins_do_not_matter(kind, seed, gaps, decades):
         )
 
     plain = in_units(np.ones(4), np.ones(4), np.zeros(4))
-    x, y = 10 ** (rng.uniform(-1, 1, (2, 4)) * [[9], [decades]])
+    x, y = 10 ** rng.uniform(-9, 9, (2, 4))
     seen = simulate(plain, step=0.1, horizon=0.6).observations
-    seen[rng.random(seen.shape) < gaps] = np.nan
+    if gaps != "none":
+        seen[rng.random(seen.shape if gaps == "partial" else len(seen)) < 0.3] = np.nan
     first = run_filter(plain, kind, seen, step=0.1)
     second = run_filter(in_units(x, y, 100 * x), kind, seen * y, step=0.1)
     np.testing.assert_allclose(second.mean / x - 100, first.mean, atol=1e-7)
