@@ -5,7 +5,7 @@ is missing has both y and h set to zero, so it fits every state equally well, an
 special case for it. Noise that changes with time is absorbed in the same way.
 """
 
-from math import log, pi
+from math import log, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +54,8 @@ class Observation(NamedTuple):
     absent: bool = False
     """True for a cycle that only fills the time between uneven observations. An update is then
     harmless, and may be skipped."""
+    huge: Array | None = None
+    """For each trial, whether its observation dwarfs the noise; None if none does."""
 
     def h(self, x: Array) -> Array:
         """The whitened observation function at each trial's states `(trial, P, d)`."""
@@ -116,8 +118,9 @@ class Observation(NamedTuple):
         """The observation of some trials."""
         reference = None if self.reference is None else self.reference.select(rows)
         adjustment = self.adjustment and Adjustment(*(part[rows] for part in self.adjustment))
+        huge = None if self.huge is None else self.huge[rows]
         return self._replace(
-            increment=self.increment[rows], reference=reference, adjustment=adjustment
+            increment=self.increment[rows], reference=reference, adjustment=adjustment, huge=huge
         )
 
     def _split_misfit(self, x: Array) -> tuple[Array, Array | None]:
@@ -134,10 +137,9 @@ class Observation(NamedTuple):
         else:
             squares = np.einsum("tpm,tpm->tp", residual, residual)
         squares *= 0.5 * self.exposure
-        # A trial's first state rules it out at almost no cost, and a NaN rules out nothing.
-        if not squares.size or sum(squares[:, 0].tolist()) < _FAR:
+        if self.huge is None or not squares.size:
             return squares, None
-        rows = np.flatnonzero(np.fmin.reduce(squares, axis=1) > _FAR)
+        rows = np.flatnonzero(self.huge & (np.fmin.reduce(squares, axis=1) > _FAR))
         if not len(rows):
             return squares, None
         least = np.zeros(len(squares))
@@ -178,6 +180,18 @@ def observations_of(
     model: Model, clock: Clock, cycles: range, raw: Array, present: Array | None = None
 ) -> list[Observation]:
     """From increments `(cycle, trial, 1, m)` in the model's units, and which are `present`."""
+    observations = _whitened(model, clock, cycles, raw, present)
+    sizes = np.abs([one.increment for one in observations])
+    huge = sizes > sqrt(_FAR * clock.exposure)
+    if model.gaussian_noise and huge.any():
+        for at in np.flatnonzero(huge.any(axis=(1, 2, 3))).tolist():
+            observations[at] = observations[at]._replace(huge=huge[at].any(axis=(1, 2)))
+    return observations
+
+
+def _whitened(
+    model: Model, clock: Clock, cycles: range, raw: Array, present: Array | None
+) -> list[Observation]:
     if present is None and model.observation_factor(0.0) is None:
         return [
             Observation(model, cycle, clock.observation_time(cycle), increment, clock.exposure)

@@ -11,7 +11,7 @@ from fpfbench.filters.base import Observation, Setting
 from fpfbench.filters.estimates import Cloud
 from fpfbench.filters.path_integral.control import Controller, Span
 from fpfbench.filters.path_integral.controlled import ControlledParticles
-from fpfbench.filters.path_integral.paths import FreshNoise, Paths, weigh
+from fpfbench.filters.path_integral.paths import FreshNoise, Levels, Paths, raised, weigh
 from fpfbench.filters.weighted.resampling import Scheme, due_rows
 from fpfbench.filters.weighted.weights import Weights, copy_ancestors
 from fpfbench.models import Clock, Model
@@ -99,16 +99,17 @@ class PathIntegralFilter(ControlledParticles):
         policy = state.controller.steer(Span.of(window, clock), state.anchors, state.weights.shares)
         paths = Paths(setting, policy, noise)
         anchored = state.anchors, state.anchor_log_weights, state.anchor_log_scale
-        x, log_weights, log_scale = anchored[0], anchored[1].copy(), anchored[2].copy()
+        x, log_weights, log_scale = anchored[0], anchored[1].copy(), anchored[2]
+        levels: Levels = []
         for count, observation in enumerate(window, 1):
             if observation is newest and not clock.discrete:
-                weigh(x, log_weights, log_scale, observation)
+                weigh(x, log_weights, levels, observation)
             else:
-                x = paths.cross(x, log_weights, log_scale, observation)
+                x = paths.cross(x, log_weights, levels, observation)
             if count == passed:
                 largest = np.fmax.reduce(log_weights, axis=1)
-                anchored = x, log_weights - largest[:, None], log_scale + largest
-        weights = Weights.of(log_weights, log_scale)
+                anchored = x, log_weights - largest[:, None], raised(log_scale, levels) + largest
+        weights = Weights.of(log_weights, raised(log_scale, levels))
         return _State(x, weights, *anchored, window[passed:], state.controller, state.noise)
 
     def _resample(self, state: _State, setting: Setting) -> None:

@@ -44,29 +44,22 @@ class LQR(Controller):
 
     def _sweep(self, span: Span) -> tuple[Policy, Array, list[Stage]]:
         """The policy, the pull at the span's first state, and the stages by steps to go."""
-        regular = all(one.adjustment is None for one in span.seen.values())
-        stages, offsets = self._stages if regular else [], []
-        pull = self._pull(span.seen[span.steps.stop])
+        seen, policy, bound = span.seen, {}, _bound(span)
+        stages = [] if any(one.adjustment for one in seen.values()) else self._stages
+        pull = seen[span.steps.stop].increment @ self._sensor_of(seen[span.steps.stop])
         for to_go, step in enumerate(reversed(span.steps)):
             if to_go == len(stages):
-                curvature = self._curvature(stages, span.seen.get(step + 1))
+                curvature = self._curvature(stages, seen.get(step + 1))
                 stages.append(step_back(curvature, self._transition, self._channel))
-            offsets.append(pull @ stages[to_go].feedforward.mT)
-            pull = pull @ stages[to_go].closed_loop
-            if step in span.seen:
-                pull += self._pull(span.seen[step])
-        bound = _bound(offsets)
-        policy = {
-            step: partial(_affine, offset, stage.gain, bound)
-            for step, offset, stage in zip(reversed(span.steps), offsets, stages, strict=False)
-        }
+            stage = stages[to_go]
+            policy[step] = partial(_affine, pull @ stage.feedforward.mT, stage.gain, bound)
+            pull = pull @ stage.closed_loop
+            if step in seen:
+                pull += seen[step].increment @ self._sensor_of(seen[step])
         return policy, pull, stages
 
     def _sensor_of(self, seen: Observation) -> Array:
         return self._sensor if seen.adjustment is None else seen.adjustment.matrix @ self._sensor
-
-    def _pull(self, seen: Observation) -> Array:
-        return seen.increment @ self._sensor_of(seen)
 
     def _curvature(self, later: list[Stage], seen: Observation | None) -> Array:
         """At a state that the `later` stages follow, with its own observation if it has one."""
@@ -77,12 +70,10 @@ class LQR(Controller):
         return ahead + self.clock.exposure * sensor.mT @ sensor
 
 
-def _bound(offsets: list[Array]) -> Array | None:
+def _bound(span: Span) -> Array | None:
     """On each trial's shifts, `(trial, 1, 1)`; None if no trial needs one."""
-    if not offsets:
-        return None
-    wild = (np.abs(np.concatenate(offsets, axis=1)) > _LARGEST_SHIFT).any(axis=(1, 2))
-    return np.where(wild, _LARGEST_SHIFT, np.inf)[:, None, None] if wild.any() else None
+    huge = [one.huge for one in span.seen.values() if one.huge is not None]
+    return np.where(np.any(huge, axis=0), _LARGEST_SHIFT, np.inf)[:, None, None] if huge else None
 
 
 def _affine(offset: Array, gain: Array, bound: Array | None, x: Array) -> Array:

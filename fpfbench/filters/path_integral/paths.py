@@ -6,6 +6,8 @@ exp(−½|v|² − v·ξ) for any v that depends on the past alone (zhang2023 eq
 """
 
 from collections.abc import Callable, Mapping
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -26,12 +28,21 @@ def inner(a: Array, b: Array) -> Array:
     return a[..., 0] * b[..., 0] if a.shape[-1] == 1 else np.einsum("tpq,tpq->tp", a, b)
 
 
-def weigh(x: Array, log_weights: Array, log_scale: Array, observation: Observation) -> None:
-    """Multiply the weights exp(`log_weights` + `log_scale`) by the likelihood, in place."""
+Levels = list[Array | float]
+"""Terms of a log-weight that all of a trial's particles share. Most are plain numbers."""
+
+
+def weigh(x: Array, log_weights: Array, levels: Levels, observation: Observation) -> None:
+    """Multiply the weights exp(`log_weights` + Σ`levels`) by the likelihood, in place."""
     if not observation.absent:
         misfit, level = observation.relative_misfit(x)
         log_weights -= misfit
-        log_scale += level
+        levels.append(level)
+
+
+def raised(log_scale: Array, levels: Levels) -> Array:
+    # Not `sum`, which rounds numbers and arrays differently.
+    return log_scale + reduce(add, levels, 0.0)
 
 
 class FreshNoise:
@@ -64,12 +75,12 @@ class Paths(NamedTuple):
     noise: Callable[[int], Array]
 
     def cross(
-        self, x: Array, log_weights: Array, log_scale: Array, observation: Observation
+        self, x: Array, log_weights: Array, levels: Levels, observation: Observation
     ) -> Array:
         """The states after the observation's cycle. The weights' two parts change in place."""
         model, clock = self.setting.model, self.setting.clock
         if not clock.discrete:
-            weigh(x, log_weights, log_scale, observation)
+            weigh(x, log_weights, levels, observation)
         first = observation.cycle * clock.steps_per_cycle
         for step in range(first, first + clock.steps_per_cycle):
             noise = self.noise(step)
@@ -81,5 +92,5 @@ class Paths(NamedTuple):
                 noise = np.add(shift, noise, out=shift)
             x = model.advance(x, step * clock.step, clock.step, noise)
         if clock.discrete:
-            weigh(x, log_weights, log_scale, observation)
+            weigh(x, log_weights, levels, observation)
         return x

@@ -13,7 +13,7 @@ from fpfbench.filters.draws import ProcessNoise
 from fpfbench.filters.estimates import Cloud
 from fpfbench.filters.path_integral.control import Span, Start
 from fpfbench.filters.path_integral.controlled import ControlledParticles
-from fpfbench.filters.path_integral.paths import Paths, inner
+from fpfbench.filters.path_integral.paths import Levels, Paths, inner, raised
 from fpfbench.filters.weighted.weights import Weights
 from fpfbench.models import Clock, Model
 from fpfbench.models.matrices import square_root
@@ -76,9 +76,10 @@ class PathIntegralSmoother(ControlledParticles):
             return source.at(step)
 
         paths, states = Paths(setting, policy, noise), [x]
+        levels: Levels = []
         for observation in record:
-            states.append(paths.cross(states[-1], log_weights, log_scale, observation))
-        return _State(states, Weights.of(log_weights, log_scale), 0)
+            states.append(paths.cross(states[-1], log_weights, levels, observation))
+        return _State(states, Weights.of(log_weights, raised(log_scale, levels)), 0)
 
     def step(self, state: _State, setting: Setting, observation: Observation) -> _State:
         return state._replace(cycles_passed=observation.cycle + 1)

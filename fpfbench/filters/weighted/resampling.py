@@ -14,7 +14,7 @@ from fpfbench.core.arrays import Array, particle_mean
 Scheme = Literal["systematic", "stratified", "residual", "multinomial"]
 Generators = Sequence[np.random.Generator]
 
-_SAFE = 1e60
+_LOG_SAFE = float(np.log(1e60))
 
 
 def normalise(log_weights: Array) -> tuple[Array, Array]:
@@ -22,26 +22,27 @@ def normalise(log_weights: Array) -> tuple[Array, Array]:
     return normalise_with_mean(log_weights)[:2]
 
 
+@np.errstate(over="ignore", divide="ignore")
 def normalise_with_mean(log_weights: Array) -> tuple[Array, Array, Array, Array | None]:
     """Also the log of the shifted weights' mean, and what was taken off each trial's, if any.
 
     The shift to a maximum of 0 is made only where the weights near overflow or underflow. A
     particle whose log-weight is NaN gets no weight; a trial with no weight left gets NaN.
     """
-    with np.errstate(over="ignore"):
-        weights = np.exp(log_weights)
-        means = particle_mean(weights[..., None])
-    shift = None
-    if not (means.min() > 1 / _SAFE and means.max() < _SAFE):
-        rows = np.flatnonzero(~((means > 1 / _SAFE) & (means < _SAFE)))
+    weights = np.exp(log_weights)
+    means = particle_mean(weights[..., None])
+    log_means, shift = np.log(means[:, 0]), None
+    if np.count_nonzero(safe := np.abs(log_means) < _LOG_SAFE) < len(safe):
+        rows = np.flatnonzero(~safe)
         logs = np.fmax(log_weights[rows], -np.inf)
         shift = np.zeros(len(means))
         shift[rows] = logs.max(axis=-1)
         log_weights[rows] = logs = logs - shift[rows, None]
         weights[rows] = shifted = np.exp(logs)
         means[rows] = particle_mean(shifted[..., None])
+        log_means = np.log(means[:, 0])
     weights *= (1 / weights.shape[-1]) / means
-    return weights, 1 / np.vecdot(weights, weights), np.log(means[:, 0]), shift
+    return weights, 1 / np.vecdot(weights, weights), log_means, shift
 
 
 def due_rows(ess: Array, count: int, resample_below: float) -> Array:
