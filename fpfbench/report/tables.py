@@ -120,12 +120,13 @@ class _Layout:
             value = results.value(cell, across) if across else None
             self.column[cell] = _ANY if value is None else value
 
-    def rivals(self) -> list[list[Cell]]:
-        groups: dict[tuple, list[Cell]] = {}
-        for problem, rows in self.blocks.items():
-            for cell in (cell for row in rows for cell in row):
-                groups.setdefault((problem, self.column[cell]), []).append(cell)
-        return list(groups.values())
+    def problems(self) -> list[list[Cell]]:
+        return [[cell for row in rows for cell in row] for rows in self.blocks.values()]
+
+    def compete(self, first: Cell, second: Cell) -> bool:
+        """For cells of one problem. A method outside the sweep stands in every column."""
+        columns = self.column[first], self.column[second]
+        return first is not second and (columns[0] == columns[1] or _ANY in columns)
 
     def by_sweep(self, title: str, entries: dict[Cell, str]) -> Grid:
         values = list(dict.fromkeys(self.column.values()))
@@ -154,17 +155,18 @@ def _entries(
     results: Results, layout: _Layout, score: Score, statistic: Statistic
 ) -> dict[Cell, str]:
     entries: dict[Cell, str] = {}
-    for rivals in layout.rivals():
-        samples = [results.sample(cell, score) for cell in rivals]
-        alpha = ALPHA / max(len(rivals) - 1, 1)
-        for cell, sample in zip(rivals, samples, strict=True):
+    for cells in layout.problems():
+        samples = {cell: results.sample(cell, score) for cell in cells}
+        for cell, sample in samples.items():
             counts = results.counts(cell)
             other = counts.total - counts.done - counts.diverged
             text = with_uncertainty(sample.summary(statistic))
             text += f" †{counts.diverged}" * bool(counts.diverged) + f" ‡{other}" * bool(other)
             text += f" ?{sample.undefined.sum()}" * bool(sample.undefined.any())
             # A method for which the metric never has a value is no rival.
-            others = [one for one in samples if one is not sample and not one.never_defined]
+            rivals = [samples[one] for one in cells if layout.compete(cell, one)]
+            others = [one for one in rivals if not one.never_defined]
+            alpha = ALPHA / max(len(others), 1)
             best = statistic == "mean" and others and all(beats(sample, o, alpha) for o in others)
             entries[cell] = Best(text) if best else text
     return entries

@@ -110,3 +110,12 @@ def test_an_undefined_metric_is_named_and_spoils_nothing_else(tmp_path):
     np.testing.assert_array_equal(tree["kalman"].rmse, run_in_process(suite)["kalman"]["rmse"])
     table = fpfbench.format_table(tree)
     assert "?6" in table and "metric mse has no value" in table and "diverged" not in table
+
+
+def test_a_method_outside_the_sweep_competes_in_every_column(tmp_path):
+    methods = {"exact": "kalman", "sir": "bootstrap", "biased": shifted}
+    suite = small_suite(methods=methods, metrics=["mean_mse"], sweep={"particles": [50, 100]})
+    tree = fpfbench.run(suite, tmp_path / "x.zarr", trials=20, workers=1, progress=False)
+    marked = [row.split()[0] for row in fpfbench.format_table(tree).splitlines() if " *" in row]
+    assert marked == ["exact"]
+    assert " *" in fpfbench.format_table(tree, methods=["sir", "biased"])
