@@ -29,7 +29,7 @@ _ROLES: dict[str, tuple[Registry[Any], Any]] = {
     "model": (MODELS, models),
     "metric": (METRICS, metrics),
 }
-_NAMES = [*(check.__name__ for check in CHECKS), "kalman_limit"]
+_NAMES = [*(check.__name__ for check in CHECKS), "kalman_limit", *models.OWN_CHECKS]
 
 
 class Finding(NamedTuple):
@@ -88,6 +88,7 @@ def check_conformance(
         checks = {check.__name__: partial(_on_each, check) for check in CHECKS}
         if hasattr(problems, "kalman_limit"):
             checks["kalman_limit"] = problems.kalman_limit
+        checks |= getattr(problems, "OWN_CHECKS", {})
         report = Report(role, built.kind, [])
         for name, check in checks.items():
             if reason := "on request" if name in skip else _obstacle(name, report, cases):
@@ -173,6 +174,8 @@ def _roles_by_signature(code: Any) -> list[str]:
     by_method = {"gain": "fit", "filter": "update", "model": "drift", "metric": "evaluate"}
     if roles := [role for role, method in by_method.items() if hasattr(code, method)]:
         return roles[:1]
+    if hasattr(code, "transition"):
+        return ["model"]
     with suppress(InputError):
         METRICS.resolve(code)
         return ["metric"]

@@ -1,6 +1,6 @@
 """Signal, observation and prior of each filtering problem."""
 
-from fpfbench.core.spaces import CIRCLE, LINE
+from fpfbench.core.spaces import CIRCLE, LINE, Space
 from fpfbench.models.adapter import one_trial
 from fpfbench.models.base import MODELS, Model
 from fpfbench.models.bearings import Bearings
@@ -17,7 +17,7 @@ from fpfbench.models.oscillator import Oscillator
 from fpfbench.models.pendulum import Pendulum
 from fpfbench.models.priors import GaussianPrior, Prior
 from fpfbench.models.quadratic_sensor import QuadraticSensor
-from fpfbench.models.sde import SDE
+from fpfbench.models.sde import SDE, StateSpace
 from fpfbench.models.ship import Ship
 from fpfbench.models.static_mixture import StaticMixture
 from fpfbench.models.stochastic_volatility import StochasticVolatility
@@ -48,6 +48,8 @@ __all__ = [
     "QuadraticSensor",
     "RandomLinear",
     "Ship",
+    "Space",
+    "StateSpace",
     "StaticMixture",
     "StochasticVolatility",
     "one_trial",

@@ -15,11 +15,16 @@ import numpy as np
 from fpfbench.components.parameters import Component, Numbers
 from fpfbench.components.registry import Registry
 from fpfbench.core.arrays import Array, apply_each
-from fpfbench.core.errors import InputError
+from fpfbench.core.errors import InputError, warn
 from fpfbench.core.spaces import LINE, Space, wrap_angle
 from fpfbench.models.clock import Clock
 from fpfbench.models.differences import central_differences
-from fpfbench.models.matrices import LinearMap, as_covariance, as_noise, inverse_factor, square_root
+from fpfbench.models.doubts import false_angles, ignored_hooks, mixing_methods
+from fpfbench.models.matrices import (
+    LinearMap,
+    inverse_factor,
+    observation_root,
+)
 from fpfbench.models.priors import GaussianPrior, MixturePrior, Prior
 from fpfbench.models.traits import Trait
 
@@ -164,19 +169,12 @@ class Model(Component):
         if not self.gaussian_noise:
             self._refuse_gaussian_keys()
             return LinearMap(np.eye(size))
-        if self.observation_covariance is None:
-            key = "observation_noise"
-            factor = as_noise(self.observation_noise, size, key)
-            covariance = factor @ factor.T
-        else:
+        key = "observation_noise"
+        if self.observation_covariance is not None:
             key = "observation_covariance"
             if self.observation_noise != type(self).model_fields["observation_noise"].default:
                 raise InputError("give either this or observation_noise, not both", key)
-            covariance = as_covariance(self.observation_covariance, size, key)
-        spread = np.sqrt(np.diagonal(covariance))
-        if not spread.all() or np.linalg.matrix_rank(covariance / np.outer(spread, spread)) < size:
-            raise InputError("the observation noise must be positive in every direction", key)
-        return LinearMap(square_root(covariance))
+        return LinearMap(observation_root(getattr(self, key), size, key))
 
     def _refuse_gaussian_keys(self) -> None:
         for key in ("observation_noise", "observation_covariance"):
@@ -214,7 +212,7 @@ class Model(Component):
 
     def check_exposure(self, exposure: float) -> None:
         """An angle's branch is chosen from one observation, whose noise must be well below π."""
-        if self.angular_components is None:
+        if self.angular_components is None or not self.gaussian_noise:
             return
         spreads = np.linalg.norm(self.colour.matrix[self.angular_components], axis=1)
         if (noise := float(spreads.max()) / sqrt(exposure)) > _WIDEST_ANGLE_NOISE:
@@ -226,6 +224,14 @@ class Model(Component):
     def validate_together(self) -> None:
         # Building these is what checks the parameters' shapes and signs.
         _ = self.state_dim, self.noise_dim, self.whiten, self.angular_components
+        if self.space.angles is not None and len(self.space.angles) != self.state_dim:
+            raise InputError(f"expected a flag for each of {self.state_dim} coordinates", "space")
+        for doubt in [*false_angles(self), *self.ignored_names(), *mixing_methods(self)]:
+            warn(doubt)
+
+    def ignored_names(self) -> list[str]:
+        """A message for each name in a user's class that seems meant for us, but has no effect."""
+        return ignored_hooks(self)
 
 
 class ObservedDirectly(Model):

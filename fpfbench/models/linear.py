@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 from math import sqrt
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -15,12 +15,12 @@ from fpfbench.models.base import Model
 from fpfbench.models.clock import Clock
 from fpfbench.models.matrices import (
     LinearMap,
-    as_covariance,
     as_matrix,
     as_noise,
     as_vector,
+    observation_root,
     process_factor,
-    square_root,
+    root_of_covariance,
 )
 from fpfbench.models.priors import GaussianPrior
 from fpfbench.models.schedules import Schedule, Scheduled, value_at
@@ -267,7 +267,7 @@ class Linear(LinearGaussian):
     def _channel(self) -> Schedule:
         if self.process_covariance is None:
             return self._schedule("process_noise", as_noise, self._size)
-        return self._schedule("process_covariance", _root_of_covariance, self._size)
+        return self._schedule("process_covariance", root_of_covariance, self._size)
 
     @cached_property
     def _input(self) -> Schedule:
@@ -285,22 +285,7 @@ class Linear(LinearGaussian):
     def _observation_root(self) -> Schedule:
         by_noise = self.observation_covariance is None
         key = "observation_noise" if by_noise else "observation_covariance"
-        return self._schedule(key, _positive_root, len(self._sensor(0.0)))
-
-
-def _root_of_covariance(value: Any, size: int, key: str) -> Array:
-    return square_root(as_covariance(value, size, key))
-
-
-def _positive_root(value: Any, size: int, key: str) -> Array:
-    if key == "observation_noise":
-        factor = as_noise(value, size, key)
-        value = factor @ factor.T
-    covariance = as_covariance(value, size, key)
-    spread = np.sqrt(np.diagonal(covariance))
-    if not spread.all() or np.linalg.matrix_rank(covariance / np.outer(spread, spread)) < size:
-        raise InputError("the observation noise must be positive in every direction", key)
-    return square_root(covariance)
+        return self._schedule(key, observation_root, len(self._sensor(0.0)))
 
 
 class RandomLinear(LinearGaussian):

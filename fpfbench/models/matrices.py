@@ -88,6 +88,22 @@ def process_factor(noise: Any, covariance: Any, size: int, default_noise: float 
     return square_root(as_covariance(covariance, size, "process_covariance"))
 
 
+def root_of_covariance(value: Any, size: int, key: str) -> Array:
+    return square_root(as_covariance(value, size, key))
+
+
+def observation_root(value: Any, size: int, key: str) -> Array:
+    """The root of an observation noise that is given as `key` says."""
+    if key == "observation_noise":
+        factor = as_noise(value, size, key)
+        value = factor @ factor.T
+    covariance = as_covariance(value, size, key)
+    spread = np.sqrt(np.diagonal(covariance))
+    if not spread.all() or np.linalg.matrix_rank(covariance / np.outer(spread, spread)) < size:
+        raise InputError("the observation noise must be positive in every direction", key)
+    return square_root(covariance)
+
+
 def square_root(covariance: Array) -> Array:
     """L with LLᵀ = `covariance`: the symmetric root, which exists for a singular one too.
 

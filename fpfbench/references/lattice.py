@@ -103,8 +103,8 @@ def _scout(model: Model, clock: Clock) -> tuple[float, float, float]:
     spread = min(_quantile(spreads, 0.5), _quantile(spreads[0], 0.5))
     sharpness = _quantile(slopes, 0.95) * _POINTS_AN_OBSERVATION
     # A step that pulls neighbouring points apart must not leave gaps between their Gaussians.
-    stretch = _quantile(np.where(sane, stretches, np.nan), 0.999)
-    spacing = min(spread / max(_POINTS_A_STEP, stretch), 1 / sharpness if sharpness else np.inf)
+    widest = _quantile(np.where(sane, stretches, np.nan), 0.999)
+    spacing = min(spread / max(_POINTS_A_STEP, widest), 1 / sharpness if sharpness else np.inf)
     margin = max(0.03 * (high - low), 4 * spread) or 1.0
     return low - margin, high + margin, spacing
 
