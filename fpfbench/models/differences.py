@@ -16,8 +16,9 @@ from fpfbench.core.arrays import Array
 from fpfbench.core.spaces import wrap_angle
 
 _STENCIL = np.array([-2.0, -1.0, 1.0, 2.0])
-_WEIGHTS = np.array([[1 / 12, -2 / 3, 2 / 3, -1 / 12], [-1, 2, -2, 1], [1, -4, -4, 1]])
-"""Of the changes from the centre: the slope, and the third and fourth differences."""
+_WEIGHTS = np.array([[1, -8, 8, -1], [-1, 2, -2, 1], [1, -4, -4, 1]]) / [[12], [100], [1]]
+"""Of the changes from the centre: the slope, and the third and fourth differences. The slope is
+exact for a cubic, so the third counts for less."""
 _SHARE_OF_SCALE, _SHARE_OF_STATE, _LEAST_SHARE_OF_STATE = 2.0**-12, 2.0**-30, 2.0**-48
 _LADDER = 8.0 ** np.arange(-16, 10)
 _ROUND_OFF = 2 * np.finfo(float).eps
