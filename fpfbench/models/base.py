@@ -97,7 +97,8 @@ class Model(Component):
         mean = self.prior.mean
         noise = np.linalg.norm(self.diffusion_at(mean[None], 0.0), axis=-1).reshape(-1)
         scales = np.ones(len(mean))
-        for better in (np.abs(mean), noise, np.sqrt(np.diagonal(self.prior.covariance))):
+        # The mean may be mostly an origin, and too short a length is the safer mistake.
+        for better in (1e-4 * np.abs(mean), noise, np.sqrt(np.diagonal(self.prior.covariance))):
             scales = np.where(np.isfinite(better) & (better > 0), better, scales)
         return scales
 

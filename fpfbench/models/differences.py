@@ -16,13 +16,14 @@ from fpfbench.core.arrays import Array
 from fpfbench.core.spaces import wrap_angle
 
 _STENCIL = np.array([-2.0, -1.0, 1.0, 2.0])
-_WEIGHTS = np.array([[1, -8, 8, -1], [-1, 2, -2, 1], [1, -4, -4, 1]]) / [[12], [100], [1]]
-"""Of the changes from the centre: the slope, and the third and fourth differences. The slope is
-exact for a cubic, so the third counts for less."""
-_SHARE_OF_SCALE, _SHARE_OF_STATE, _LEAST_SHARE_OF_STATE = 2.0**-12, 2.0**-30, 2.0**-48
+_WEIGHTS = np.array(
+    [[1 / 12, -2 / 3, 2 / 3, -1 / 12], [1, 0, 0, 1], [-1, 2, -2, 1], [1, -4, -4, 1]]
+)
+"""Of the changes from the centre: the slope, and the second, third and fourth differences."""
+_SHARE_OF_SCALE, _SHARE_OF_STATE = 2.0**-12, 2.0**-30
 _LADDER = 8.0 ** np.arange(-16, 10)
 _ROUND_OFF = 2 * np.finfo(float).eps
-_SMOOTH, _USABLE = 1e-6, 0.03
+_SMOOTH, _FAIR, _USABLE = 1e-6, 1e-4, 0.03
 """Errors, as shares of the function's change over a step."""
 
 
@@ -71,8 +72,11 @@ def _fit(values: Array, steps: Array, angular: Array | None) -> tuple[Array, Arr
         moves = np.where(angular, wrap_angle(moves), moves)
     moves = moves.reshape(*steps.shape, len(_STENCIL), -1)
     sums = _WEIGHTS @ moves
-    errors = np.abs(sums[..., 1, :]) + np.abs(sums[..., 2, :]) + _ROUND_OFF * np.abs(centre)
-    changes = np.abs(moves[..., 0, :]) + np.abs(moves[..., 3, :])
+    sizes = np.abs(sums)
+    second, third = sizes[..., 1, :], sizes[..., 2, :]
+    # The slope is exact for a cubic, so a third difference far below the second does no harm.
+    errors = third * np.fmin(third / second, 1.0) + sizes[..., 3, :] + _ROUND_OFF * np.abs(centre)
+    changes = 4 * sizes[..., 0, :] + second
     return sums[..., 0, :] / steps[..., None], errors, changes
 
 
@@ -85,7 +89,6 @@ def _climb(
     angular: Array | None,
 ) -> Array:
     """For each state, the slopes `(n, m)` along its axis; NaN where no step is any good."""
-    least = np.abs(np.vecdot(states, axes))[:, None] * _LEAST_SHARE_OF_STATE
     rungs = steps[:, None] * _LADDER
     lengths = np.insert((rungs[..., None] * _STENCIL).reshape(len(rungs), -1), 0, 0.0, axis=1)
     values = _where_defined(function, states[:, None] + lengths[..., None] * axes[:, None], rough)
@@ -96,8 +99,10 @@ def _climb(
     # Beside a kink, a flat stretch is real. Elsewhere the step has been lost in rounding.
     flat = (changes[:, :-1] == 0) & (changes[:, 1:] == 0)
     shares[flat & rough[:, None] & (values[:, :1] == 0)] = 0
-    shares[np.isnan(shares) | (rungs[:, :-1] < least)[..., None]] = np.inf
-    shortest = np.maximum(shares, _SMOOTH).argmin(axis=1)[:, None]
+    # The function's own arithmetic rounds the state too.
+    shares += (_ROUND_OFF * np.abs(np.vecdot(states, axes))[:, None] / rungs[:, :-1])[..., None]
+    shares[np.isnan(shares)] = np.inf
+    shortest = np.maximum(shares, _FAIR).argmin(axis=1)[:, None]
     nearby = np.arange(shares.shape[1])[:, None] <= shortest + 3
     best = np.where(nearby, shares, np.inf).argmin(axis=1)[:, None]
     usable = np.take_along_axis(shares, best, axis=1) < _USABLE

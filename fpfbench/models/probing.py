@@ -13,7 +13,7 @@ from fpfbench.core.errors import InputError
 
 PROBE_TIMES = (0.0, 1.0)
 MIXING = "its value at one state depends on the others passed with it; look for a missing axis=-1"
-_REACHES = (0.01, 1.0, 30.0)
+_REACHES = (0.01, 1.0, 30.0, 1e4)
 
 
 def takes_state(function: Any, key: str) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from fpfbench.components.parameters import Parameters
+from fpfbench.components.parameters import Component, Parameters
 from fpfbench.core.errors import join_key
 from fpfbench.store.layout import as_json
 
@@ -22,8 +22,11 @@ def defaults_in(value: Any, found: Defaults | None = None) -> Defaults:
     if isinstance(value, Parameters):
         declared = type(value).model_fields
         inner = [getattr(value, name) for name in declared]
+        # A user's subclass is stored under its file's name, and may inherit new parameters.
+        is_users = isinstance(value, Component) and value.code() is not None
+        kind = value.resolved()["kind"] if is_users else getattr(value, "kind", None)
         for name, field in declared.items():
-            key = (getattr(value, "kind", None), name)
+            key = (kind, name)
             if key not in found and not field.is_required():
                 found[key] = as_json(field.get_default(call_default_factory=True))
     elif is_dataclass(value):

@@ -9,6 +9,7 @@ from scipy import stats
 from fpfbench import InputError, check_conformance, run_filter, simulate
 from fpfbench.filters import FILTERS, ParticleFilter
 from fpfbench.models import CIRCLE, MODELS, SDE, Counts, Linear, StateSpace, StochasticVolatility
+from fpfbench.store.parameter_differences import defaults_in, differences
 from tests.helpers import run_in_process, small_suite
 
 EACH_STEP = {"step": 1, "observation_interval": 1}
@@ -230,3 +231,11 @@ def test_a_bad_key_is_named(key, value):
     with pytest.raises(InputError) as refusal:
         SDE(prior_mean=[0, 0], **STILL | {key: value})
     assert refusal.value.key == key
+
+
+def test_a_stored_subclass_is_unchanged_by_keys_that_it_later_inherits(tmp_path):
+    source = "from fpfbench.models import Lorenz63\nclass Mine(Lorenz63): ...\n"
+    (tmp_path / "mine.py").write_text(source)
+    model = MODELS.build(f"{tmp_path}/mine.py:Mine")
+    stored = {key: value for key, value in model.resolved().items() if key != "observed"}
+    assert not list(differences("model", stored, model.resolved(), defaults_in(model)))
