@@ -75,6 +75,8 @@ def cases(method: Filter, model: Any = None) -> list[FilterCase]:
 
 def kalman_limit(method: Filter, accepted: Sequence[FilterCase]) -> str:
     """On a linear model it must follow the Kalman filter, or smoother if it looks ahead."""
+    if method.biased_by_design:
+        raise NotApplicable("it is biased by design")
     linear = [case for case in accepted if case.model is _SCALAR]
     if not linear:
         raise NotApplicable("it is not checked on the linear model")

@@ -2,6 +2,7 @@
 
 from fpfbench.filters import adapter as adapter
 from fpfbench.filters.base import FILTERS, Filter, Observation, ParticleFilter, Setting
+from fpfbench.filters.blind import Blind
 from fpfbench.filters.ensemble.enkbf import EnsembleKalmanBucy
 from fpfbench.filters.estimates import Cloud, Estimate, Gaussian
 from fpfbench.filters.feedback.filter import FeedbackParticleFilter
@@ -15,8 +16,10 @@ from fpfbench.filters.weighted.bootstrap import Bootstrap
 FILTERS.register(FeedbackParticleFilter, EnsembleKalmanBucy, Bootstrap, Kalman, KalmanBucy)
 FILTERS.register(PathIntegralFilter, PathIntegralSmoother)
 FILTERS.register(ExtendedKalmanBucy, QuantileFlow)
+FILTERS.register(Blind)
 
 __all__ = [
+    "Blind",
     "Bootstrap",
     "Cloud",
     "EnsembleKalmanBucy",

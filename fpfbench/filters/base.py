@@ -46,6 +46,8 @@ class Filter(Component):
 
     looks_ahead: ClassVar[bool] = False
     """True for a smoother, whose estimate at each time uses `setting.record`."""
+    biased_by_design: ClassVar[bool] = False
+    """True if it is not meant to match the Kalman filter, which conformance then does not ask."""
 
     @property
     def needs_reference(self) -> bool:

@@ -9,7 +9,7 @@ from fpfbench.models import MODELS
 
 # Its default takes half a minute.
 CHEAPER = {"smoluchowski": {"paths": 4, "steps": 100}}
-NO_KALMAN_LIMIT = {"oscillator"}
+NO_KALMAN_LIMIT = {"oscillator", "blind"}
 
 
 @pytest.mark.parametrize(
