@@ -14,7 +14,7 @@ from fpfbench.core.arrays import Array, apply_to_rows
 from fpfbench.core.errors import InputError
 from fpfbench.densities import Tabulated
 from fpfbench.models import Clock, Model
-from fpfbench.models.matrices import square_root
+from fpfbench.models.matrices import inverse_factor, square_root
 
 _FAR = 1e12
 """A misfit beyond this has round-off of more than 10⁻⁴."""
@@ -223,5 +223,5 @@ def _whitening(model: Model, factor: Array, present: Array) -> tuple[Array, floa
     if not present.any():
         return matrix, 0.0
     root = square_root(factor[present] @ factor[present].T)
-    matrix[present] = np.linalg.solve(root, model.colour.matrix[present])
+    matrix[present] = inverse_factor(root) @ model.colour.matrix[present]
     return matrix, float(np.linalg.slogdet(root)[1])

@@ -20,7 +20,7 @@ class FilterResult:
     mean: Array
     variance: Array
     ess: Array | None
-    """The effective sample size; None for a filter without weights."""
+    """The effective sample size; None for a built-in filter without weights."""
     particles: Array | None
     """At the last time: `(N, d)`."""
     weights: Array | None

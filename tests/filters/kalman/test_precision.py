@@ -88,14 +88,11 @@ def test_kalman_bucy_works_by_the_logarithm_of_its_rate(noise, monkeypatch):
     assert len(calls) < np.log2(1 / noise)
 
 
-PIVOTS = pytest.mark.xfail(reason="the whitening of a record with gaps pivots across its units")
-
-
 @pytest.mark.parametrize(
     "seed, gaps",
     [
         *((seed, gaps) for seed in range(3) for gaps in ("none", "partial")),
-        pytest.param(0, "whole", marks=PIVOTS),
+        (0, "whole"),
     ],
 )
 @pytest.mark.parametrize("kind", [*STEPPED, "kalman_bucy"])
