@@ -1,5 +1,6 @@
 """One-dimensional densities on uniform grids, one grid a trial."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +22,14 @@ class Tabulated:
     spacing: Array
     values: Array
     space: Space = LINE
+
+    @classmethod
+    def interleaved(cls, tables: Sequence["Tabulated"]) -> "Tabulated":
+        """The first row of each table, then the second of each, and so on."""
+        start = np.stack([table.start for table in tables], axis=1).ravel()
+        spacing = np.stack([table.spacing for table in tables], axis=1).ravel()
+        values = np.stack([table.values for table in tables], axis=1)
+        return cls(start, spacing, values.reshape(len(start), -1), tables[0].space)
 
     @cached_property
     def points(self) -> Array:

@@ -11,6 +11,7 @@ from fpfbench.core.arrays import Array, cross_sum, finite_trials, particle_mean,
 from fpfbench.core.binning import Lattice
 from fpfbench.core.spaces import LINE, Space
 from fpfbench.densities import Tabulated
+from fpfbench.densities.slices import Slices, project
 
 TABLE_POINTS = 512
 _GAUSSIAN_REACH = 8.0
@@ -51,6 +52,14 @@ class Estimate(ABC):
     def tabulated(self) -> Tabulated:
         """The density of a scalar state. Only a reference needs to offer it."""
         raise NotImplementedError(f"{type(self).__name__} has no density")
+
+    def slices(self, directions: Array) -> Slices:
+        """The marginals of a vector state along unit vectors `(S, d)`; by default, by binning."""
+        cloud, tables = self.cloud(), []
+        for direction in directions:
+            along = project(cloud.particles, direction[None], self.mean, self.space)
+            tables.append(Cloud(along.swapaxes(1, 2), cloud.weights, sampled=False).tabulated())
+        return Slices(directions, self.mean, Tabulated.interleaved(tables), self.space)
 
 
 class Cloud(Estimate):
@@ -149,6 +158,12 @@ class Gaussian(Estimate):
         quantiles = ndtri((np.arange(TABLE_POINTS) + 0.5) / TABLE_POINTS)[:, None]
         points = self.mean[:, None] + self._spread[:, None] * quantiles
         return Cloud(self.space.wrap(points), space=self.space, sampled=False)
+
+    def slices(self, directions: Array) -> Slices:
+        """In closed form. An angle's spread is taken to be well below π."""
+        variances = np.vecdot(directions @ self.full_covariance(), directions).reshape(-1, 1, 1)
+        marginals = Gaussian(np.zeros((len(variances), 1)), variances)
+        return Slices(directions, self.mean, marginals.tabulated(), self.space)
 
     def tabulated(self) -> Tabulated:
         # The floor keeps a known state's grid wider than round-off.

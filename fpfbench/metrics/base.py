@@ -9,6 +9,7 @@ from fpfbench.components.registry import Registry
 from fpfbench.core.arrays import Array
 from fpfbench.core.spaces import Space
 from fpfbench.densities import Tabulated
+from fpfbench.densities.slices import Slices
 from fpfbench.filters import Cloud
 from fpfbench.models import Model
 
@@ -34,6 +35,8 @@ class Frame:
     log_likelihood: Array | None = None
     """Of the observations so far, shaped as `ess_share`; None or NaN if the method has none."""
     reference_log_likelihood: Array | None = None
+    reference_slices: Slices | None = None
+    """Takes the place of `reference_density` when the state is a vector."""
 
 
 class Metric(Component):

@@ -102,6 +102,11 @@ class Model(Component):
             scales = np.where(np.isfinite(better) & (better > 0), better, scales)
         return scales
 
+    @property
+    def natural_axes(self) -> Array:
+        """Orthonormal rows `(d, d)`, along which a posterior's modes show best."""
+        return np.eye(self.state_dim)
+
     def drift_step(self, x: Array, t: float, step: float) -> Array:
         """A new array of the states one noiseless step later; by default an Euler step."""
         return x + step * self.drift_at(x, t)

@@ -8,6 +8,7 @@ import numpy as np
 from fpfbench.core.arrays import Array
 from fpfbench.core.streams import Purpose, trial_generators
 from fpfbench.densities import Tabulated
+from fpfbench.densities.slices import slice_directions
 from fpfbench.filters import Estimate, Filter, Observation, Setting
 from fpfbench.filters.draws import Draws, ProcessNoise
 from fpfbench.filters.loop import FilterRun, Track
@@ -108,12 +109,15 @@ class Block(NamedTuple):
     reference: Track | None
     densities: list[Any] | None
     """The reference's `Tabulated` at the end of each cycle, or None where nothing reads it."""
+    slices: list[Any] | None = None
+    """Likewise its `Slices`, for a vector state."""
 
 
 class Feed:
     """Only a smoother makes it hold a whole run at once.
 
     Given `wanted`, it tabulates the reference at those cycles alone, and shows it to no method.
+    Given `sliced_at`, it takes the reference's marginals at those cycles.
     """
 
     def __init__(
@@ -123,8 +127,10 @@ class Feed:
         trials: Sequence[int],
         with_densities: bool,
         wanted: Callable[[int], bool] | None = None,
+        sliced_at: Callable[[int], bool] | None = None,
     ) -> None:
-        self._wanted = wanted
+        self._wanted, self._sliced_at = wanted, sliced_at
+        self._directions = slice_directions(problem.model.natural_axes)
         self._problem, self._seed, self._trials = problem, seed, trials
         self._truth = self._simulator()
         self.initial_truth = self._truth.state[:, 0]
@@ -155,17 +161,23 @@ class Feed:
         if not self._problem.faults.reference_sees_them:
             seen = self._observed(cycles, truth, faultless=True)
         densities: list[Any] = []
+        slices: list[Any] = []
 
         def tabulate(cycle: int, estimate: Estimate) -> None:
-            wanted = self._wanted is None or self._wanted(cycle)
-            densities.append(estimate.tabulated() if wanted else None)
+            if self._density is not None:
+                wanted = self._wanted is None or self._wanted(cycle)
+                densities.append(estimate.tabulated() if wanted else None)
+            if self._sliced_at is not None:
+                slices.append(estimate.slices(self._directions) if self._sliced_at(cycle) else None)
 
-        reference = self._reference.advance(seen, None if self._density is None else tabulate)
+        reference = self._reference.advance(seen, tabulate)
         if densities and self._wanted is None:
             before = zip(observations, [self._density, *densities], strict=False)
             observations = [one._replace(reference=density) for one, density in before]
             self._density = densities[-1]
-        return Block(cycles, observations, truth.states, reference, densities or None)
+        return Block(
+            cycles, observations, truth.states, reference, densities or None, slices or None
+        )
 
     def _observed(self, cycles: range, truth: TruthBlock, faultless: bool) -> list[Observation]:
         model, clock = self._problem.model, self._problem.clock

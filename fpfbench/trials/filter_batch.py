@@ -13,8 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fpfbench.core.arrays import Array
+from fpfbench.densities.slices import MIXED_DIRECTIONS
 from fpfbench.filters import Filter, Observation, Setting
 from fpfbench.filters.draws import Draws, ProcessNoise
+from fpfbench.filters.estimates import TABLE_POINTS
 from fpfbench.filters.loop import FilterRun
 from fpfbench.metrics import FilterMetric
 from fpfbench.models import Clock
@@ -32,7 +34,9 @@ from fpfbench.trials.feed import (
     step_range,
 )
 from fpfbench.trials.recording import Recorder
-from fpfbench.trials.scoring import Scorer, first_failure
+from fpfbench.trials.scoring import Scorer, evaluated_at, first_failure
+
+_SLICE_NUMBERS = 1 << 22
 
 
 class _CellRun:
@@ -87,13 +91,17 @@ def run_filter_batch(batch: Batch, problem: FilterProblem, progress: Progress) -
     clock = problem.clock
     methods = [cell.solver for cell in batch.cells if isinstance(cell.solver, Filter)]
     with_densities = _needs_densities(batch, problem, methods)
-    feed = Feed(problem, batch.seed, batch.trials, with_densities, _tabulated_at(batch, clock))
+    sliced_at = _sliced_at(batch, problem)
+    wanted = _tabulated_at(batch, clock)
+    feed = Feed(problem, batch.seed, batch.trials, with_densities, wanted, sliced_at)
     shared = _SharedRecord(batch, problem, feed)
     cells = [_CellRun(batch, problem, method) for method in methods]
     record = feed.whole_record() if any(method.looks_ahead for method in methods) else None
     slices = _start(batch, problem, cells, record)
     widest = max(piece.numbers_a_step for piece in slices)
     length = block_cycles(clock, widest)
+    if sliced_at is not None:
+        length = min(length, _sliced_cycles(batch, problem, sliced_at))
     scratch = np.empty(widest * length * clock.steps_per_cycle)
     for cycles in cycle_blocks(clock, length):
         block = feed.advance(cycles)
@@ -152,11 +160,29 @@ def _selected(observations: list[Observation], rows: slice, total: int) -> list[
     return [observation.select(rows) for observation in observations]
 
 
-def _needs_densities(batch: Batch, problem: FilterProblem, methods: list[Filter]) -> bool:
-    scored = any(
+def _scores_densities(batch: Batch) -> bool:
+    return any(
         isinstance(metric, FilterMetric) and metric.needs_reference and metric.needs_distribution
         for metric in batch.metrics
     )
+
+
+def _sliced_at(batch: Batch, problem: FilterProblem) -> Callable[[int], bool] | None:
+    if problem.state_dim == 1 or not _scores_densities(batch):
+        return None
+    return evaluated_at(batch, problem.clock)
+
+
+def _sliced_cycles(batch: Batch, problem: FilterProblem, sliced_at: Callable[[int], bool]) -> int:
+    """The length of a block whose marginals take little memory."""
+    each = len(batch.trials) * (problem.state_dim + MIXED_DIRECTIONS) * TABLE_POINTS
+    cycles = problem.clock.cycles
+    gap = max(np.diff([c for c in range(cycles) if sliced_at(c)]).tolist(), default=cycles)
+    return max(_SLICE_NUMBERS // each, 1) * gap
+
+
+def _needs_densities(batch: Batch, problem: FilterProblem, methods: list[Filter]) -> bool:
+    scored = _scores_densities(batch)
     kept = batch.record.particles and batch.recorded_trials > 0
     wanted = scored or kept or any(method.needs_reference for method in methods)
     return wanted and problem.model.state_dim == 1

@@ -1,11 +1,14 @@
 """Scoring one cell of a filter study as its blocks of cycles pass."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fpfbench.core.arrays import Array
 from fpfbench.filters import Estimate, Filter
 from fpfbench.filters.loop import Track
 from fpfbench.metrics import Divergence, FilterMetric, Frame
+from fpfbench.models import Clock
 from fpfbench.planning.batch import Batch
 from fpfbench.planning.methods import particles_of
 from fpfbench.planning.outputs import COLLAPSED_ESS, CellResult, Status, metric_name
@@ -30,7 +33,7 @@ class Scorer:
             if isinstance(metric, FilterMetric)
         }
         self._stepwise = {n: m for n, m in self._metrics.items() if m.needs_distribution}
-        self._scores_end = any(metric.at_end for metric in self._metrics.values())
+        self._evaluates = evaluated_at(batch, problem.clock)
         trials, cycles = len(batch.trials), problem.clock.cycles
         self._totals = {name: np.zeros(trials) for name in self._metrics}
         self._collapses, self._limited = np.zeros((2, trials))
@@ -77,6 +80,7 @@ class Scorer:
             None if block.densities is None else block.densities[at].select(rows),
             estimate.log_likelihood,
             None if known is None else known[rows, at],
+            reference_slices=None if block.slices is None else block.slices[at].select(rows),
         )
         for name, metric in self._stepwise.items():
             self._values[name][rows, at] = metric.evaluate(frame)
@@ -151,11 +155,6 @@ class Scorer:
             values |= recorder.values
         return CellResult(status, values)
 
-    def _evaluates(self, cycle: int) -> bool:
-        clock = self._problem.clock
-        last = self._scores_end and cycle == clock.cycles - 1
-        return last or cycle in clock.scored_cycles or self._paths.wants(cycle)
-
     def _note_divergence(self, frame: Frame) -> None:
         limit = self._problem.diverged_beyond
         error = np.abs(frame.space.difference(frame.mean, frame.truth))
@@ -177,6 +176,16 @@ class Scorer:
             weights = equal if cloud.weights is None else cloud.weights
             self._trajectories.put("particle_states", cycle, cloud.particles, rows)
             self._trajectories.put("particle_weights", cycle, weights, rows)
+
+
+def evaluated_at(batch: Batch, clock: Clock) -> Callable[[int], bool]:
+    """Whether a score, or a stored path of one, needs the metrics at a cycle."""
+    at_end = any(isinstance(metric, FilterMetric) and metric.at_end for metric in batch.metrics)
+    return lambda cycle: (
+        cycle in clock.scored_cycles
+        or (at_end and cycle == clock.cycles - 1)
+        or (batch.record.metrics and (cycle + 1) % batch.stride == 0)
+    )
 
 
 def first_failure(healthy: Array, cycles: range) -> Array:
