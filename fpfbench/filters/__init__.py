@@ -4,6 +4,7 @@ from fpfbench.filters import adapter as adapter
 from fpfbench.filters.base import FILTERS, Filter, Observation, ParticleFilter, Setting
 from fpfbench.filters.blind import Blind
 from fpfbench.filters.ensemble.enkbf import EnsembleKalmanBucy
+from fpfbench.filters.ensemble.letkf import LocalEnsembleTransform
 from fpfbench.filters.estimates import Cloud, Estimate, Gaussian
 from fpfbench.filters.feedback.filter import FeedbackParticleFilter
 from fpfbench.filters.kalman.bucy import KalmanBucy
@@ -17,6 +18,7 @@ FILTERS.register(FeedbackParticleFilter, EnsembleKalmanBucy, Bootstrap, Kalman, 
 FILTERS.register(PathIntegralFilter, PathIntegralSmoother)
 FILTERS.register(ExtendedKalmanBucy, QuantileFlow)
 FILTERS.register(Blind)
+FILTERS.register(LocalEnsembleTransform)
 
 __all__ = [
     "Blind",
@@ -30,6 +32,7 @@ __all__ = [
     "Gaussian",
     "Kalman",
     "KalmanBucy",
+    "LocalEnsembleTransform",
     "Observation",
     "ParticleFilter",
     "PathIntegralFilter",

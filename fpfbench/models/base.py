@@ -78,6 +78,10 @@ class Model(Component):
         """L `(m, m)`, where Gaussian noise has a covariance LLᵀ that changes with time."""
         return None
 
+    def observation_distances(self) -> Array | None:
+        """`(d, m)`: how far each coordinate is from each observation, for a filter's `radius`."""
+        return None
+
     def drift_jacobian(self, x: Array, t: float) -> Array:
         """∂a/∂x, broadcastable to `(..., P, d, d)`; by default from central differences."""
         return self._differences(lambda points: self.drift_at(points, t), x)
@@ -204,6 +208,7 @@ class Model(Component):
             Trait.SCALAR_STATE: self.state_dim == 1,
             Trait.GAUSSIAN_NOISE: self.gaussian_noise,
             Trait.GAUSSIAN_PRIOR: gaussian,
+            Trait.DISTANCES: self.observation_distances() is not None,
             Trait.PRIOR_DENSITY: clusters or type(self.prior).density is not Prior.density,
         }
         return frozenset(trait for trait, holds in found.items() if holds)

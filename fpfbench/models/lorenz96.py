@@ -32,6 +32,12 @@ class Lorenz96(RungeKuttaModel):
         mean = np.eye(1, self.dimension)[0] if self.prior_mean is None else self.prior_mean
         return GaussianPrior(mean, self.prior_covariance, self.dimension)
 
+    def observation_distances(self) -> Array:
+        """In grid points, the shorter way round the ring."""
+        places = np.arange(self.dimension)
+        apart = np.abs(places[:, None] - (places if self.observed is None else self.observed))
+        return np.minimum(apart, self.dimension - apart)
+
     def drift_jacobian(self, x: Array, t: float) -> Array:
         here = np.arange(self.dimension)
         ahead = (here + 1) % self.dimension

@@ -13,5 +13,6 @@ class Trait(Enum):
     GAUSSIAN_PRIOR = "a Gaussian prior"
     PRIOR_DENSITY = "a prior that defines `density`"
     CONTINUOUS_OBSERVATIONS = "continuous observations"
+    DISTANCES = "a model that defines `observation_distances`"
     BENES_FORM = "the model 'benes'"
     STATIC_MIXTURE = "the model 'static_mixture'"

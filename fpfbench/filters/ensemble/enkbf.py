@@ -3,9 +3,11 @@
 from typing import ClassVar, Literal
 
 from fpfbench.core.arrays import Array
+from fpfbench.core.errors import InputError
 from fpfbench.filters.base import Observation, Setting
 from fpfbench.filters.compatibility import Needs
 from fpfbench.filters.ensemble.base import Ensemble, EnsembleFilter
+from fpfbench.filters.ensemble.rotation import rotated
 from fpfbench.filters.ensemble.updates import euler_move, perturbed_update
 from fpfbench.models.traits import Trait
 
@@ -23,6 +25,16 @@ class EnsembleKalmanBucy(EnsembleFilter):
     variant: Literal["deterministic", "stochastic"] = "deterministic"
     scheme: Literal["auto", "euler"] = "auto"
     """Euler's is the algorithm as printed, whose error has a floor of the order of the step."""
+    rotate: bool = False
+    """Whether the deviations are rotated at random after each update."""
+
+    def validate_together(self) -> None:
+        if self.rotate and self.steps_as_printed:
+            raise InputError(
+                'the scheme "euler" takes the drift from before the update, which a rotation '
+                'would give to the wrong particle; use scheme = "auto"',
+                "rotate",
+            )
 
     @property
     def steps_as_printed(self) -> bool:
@@ -33,6 +45,10 @@ class EnsembleKalmanBucy(EnsembleFilter):
         return {**super().needs(), **own}
 
     def move(self, prior: Ensemble, setting: Setting, observation: Observation) -> Array:
+        x = self._updated(prior, setting, observation)
+        return rotated(x, setting.draws, observation) if self.rotate else x
+
+    def _updated(self, prior: Ensemble, setting: Setting, observation: Observation) -> Array:
         noise = None
         if self.variant == "stochastic":
             noise = setting.draws.normal(self.particles, setting.model.observation_dim)

@@ -53,7 +53,7 @@ def square_root_update(
 
 def euler_move(cloud: Cloud, observation: Observation, noise: Array | None = None) -> Array:
     """K(ΔZ − ½(h + ĥ)τ), or with `noise` K(ΔZ − hτ + √τ·noise): taghvaei2018 eq. 8 and 7."""
-    h_deviations, surprise = _predicted(cloud, observation)
+    h_deviations, surprise = predicted(cloud, observation)
     exposure, divisor = observation.exposure, h_deviations.shape[1] - 1
     if noise is None:
         innovations = h_deviations * (-0.5 * exposure / divisor)
@@ -69,7 +69,7 @@ def perturbed_update(cloud: Cloud, observation: Observation, noise: Array) -> Ar
     The inverse vanishes with τ, leaving taghvaei2018 eq. 7, and makes a long step exact for a
     Gaussian. The noise is centred, so that it does not disturb the mean.
     """
-    h_deviations, surprise = _predicted(cloud, observation)
+    h_deviations, surprise = predicted(cloud, observation)
     exposure, divisor = observation.exposure, noise.shape[1] - 1
     centred = noise - particle_mean(noise)[:, None]
     innovations = (surprise - exposure * h_deviations + sqrt(exposure) * centred) / divisor
@@ -120,7 +120,7 @@ def _slopes(model: Model) -> tuple[LinearMap, LinearMap, Array]:
     return slopes
 
 
-def _predicted(cloud: Cloud, observation: Observation) -> tuple[Array, Array]:
+def predicted(cloud: Cloud, observation: Observation) -> tuple[Array, Array]:
     """h − ĥ `(trial, N, m)`, and ΔZ − ĥτ `(trial, 1, m)`."""
     if _is_affine(observation.model):
         h_mean = observation.h(cloud.mean[:, None])
@@ -189,7 +189,7 @@ def _affine_step(cloud: Cloud, observation: Observation, divisor: int) -> Array:
     (_, count, size), observed = deviations.shape, observation.increment.shape[-1]
     if count <= observed or size > 2 * observed or observation.adjustment is not None:
         # Y itself is then the cheaper to work with, or C differs from trial to trial.
-        return _square_root_step(cloud, *_predicted(cloud, observation), exposure, 1 / divisor)
+        return square_root_step(cloud, *predicted(cloud, observation), exposure, 1 / divisor)
     slope, transpose, lengths = _slopes(observation.model)
     mean = cloud.mean[:, None]
     # The cloud has summed the squares already, and matmul is slow on 1 × 1 matrices.
@@ -212,7 +212,7 @@ def _affine_step(cloud: Cloud, observation: Observation, divisor: int) -> Array:
     return moved
 
 
-def _square_root_step(
+def square_root_step(
     cloud: Cloud,
     h_deviations: Array,
     surprise: Array,
@@ -248,11 +248,11 @@ def _in_parts(
     exposure, trials = observation.exposure, len(cloud.particles)
     rows, remaining = np.arange(trials), np.ones(trials)
     for step in range(1, most_steps + 1):
-        h_deviations, surprise = _predicted(cloud, observation)
+        h_deviations, surprise = predicted(cloud, observation)
         safe = np.fmin(remaining, 1 / (_stiffness(h_deviations, exposure / divisor) + 1e-300))
         share = remaining if step == most_steps else safe
         weight = (share / divisor)[:, None, None]
-        x = _square_root_step(cloud, h_deviations, surprise, exposure, weight, step == most_steps)
+        x = square_root_step(cloud, h_deviations, surprise, exposure, weight, step == most_steps)
         if step == 1:
             moved = x
         else:

@@ -12,10 +12,12 @@ from fpfbench.core.errors import InputError, under_key
 from fpfbench.filters.base import LATTICE_SLICE_NUMBERS, Observation, Setting
 from fpfbench.filters.compatibility import Needs
 from fpfbench.filters.ensemble.base import Ensemble, EnsembleFilter
+from fpfbench.filters.ensemble.localisation import neighbourhoods, neighbourhoods_of
 from fpfbench.filters.estimates import Cloud
 from fpfbench.filters.feedback import schemes
 from fpfbench.filters.feedback.lattice.update import can_refit, lattice_update, suits_lattice
 from fpfbench.filters.feedback.likelihood import likelihood_floor
+from fpfbench.filters.feedback.localised import localised_flow
 from fpfbench.filters.feedback.reach import beyond_reach, beyond_reach_of_any_likelihood
 from fpfbench.filters.feedback.schemes import Feedback
 from fpfbench.filters.feedback.substeps import StepControl
@@ -49,6 +51,17 @@ class FeedbackParticleFilter(EnsembleFilter):
     """The error allowed in one sub-step, as a share of the cloud's spread."""
     route: Literal["auto", "lattice", "particles"] = "auto"
     """Whether the sub-steps of a scalar state move the particles, or nodes that stand for them."""
+    radius: Positive | None = None
+    """Localises the constant gain, in the units of the model's distances."""
+
+    def validate_together(self) -> None:
+        if self.radius is None or self._takes_fast_path:
+            return
+        if type(self.gain) is not Constant:
+            problem = f"only the constant gain can be localised, and this is {self.gain.kind!r}"
+        else:
+            problem = 'localisation needs scheme = "auto" and innovation = "fpf"'
+        raise InputError(problem, "radius")
 
     @property
     def needs_reference(self) -> bool:
@@ -79,10 +92,14 @@ class FeedbackParticleFilter(EnsembleFilter):
             needs[Trait.CONTINUOUS_OBSERVATIONS] = "scheme"
         if self.gain.needs_density:
             needs |= {Trait.SCALAR_STATE: "gain", Trait.CONTINUOUS_OBSERVATIONS: "gain"}
+        if self.radius is not None:
+            needs[Trait.DISTANCES] = "radius"
         return needs
 
     def check(self, model: Model, clock: Clock) -> None:
         super().check(model, clock)
+        if self.radius is not None:
+            neighbourhoods(model, self.radius)
         with under_key("gain"):
             gain = self.gain.for_filter(self.particles, model.state_dim)
             gain.check(self.particles, model.state_dim, model.space)
@@ -97,6 +114,8 @@ class FeedbackParticleFilter(EnsembleFilter):
 
     def memory(self, model: Model, clock: Clock) -> int:
         own = super().memory(model, clock)
+        if self.radius is not None:
+            return 2 * own + 16 * model.state_dim * model.observation_dim
         if self._takes_fast_path or self._takes_lattice(model, clock):
             return own
         gain = self.gain.for_filter(self.particles, model.state_dim)
@@ -107,10 +126,16 @@ class FeedbackParticleFilter(EnsembleFilter):
         return LATTICE_SLICE_NUMBERS if self._takes_lattice(model, clock) else CACHE_NUMBERS
 
     def move(self, prior: Ensemble, setting: Setting, observation: Observation) -> Array:
-        if self._takes_fast_path:
-            ddof = cast(Constant, self.gain).ddof
+        if not self._takes_fast_path:
+            return self._feedback(prior, setting, observation)
+        ddof = cast(Constant, self.gain).ddof
+        if self.radius is None:
             return self.constant_gain_update(prior, setting, observation, ddof)
-        return self._feedback(prior, setting, observation)
+        taper = neighbourhoods_of(observation, self.radius).taper
+        control = StepControl(self.tolerance, self.max_substeps, self.limits)
+        moved, limited = localised_flow(prior, observation, taper, self.particles - ddof, control)
+        prior.limited_updates[limited] += 1
+        return moved
 
     @property
     def _takes_fast_path(self) -> bool:
