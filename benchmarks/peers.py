@@ -1,9 +1,9 @@
 """fpfbench beside what a researcher would otherwise use: one run, one core, the same problems.
 
-    python -m benchmarks.peers [--environments DIR]
+    python -m benchmarks.peers [--environments DIR] [--only NAME ...]
 
 Each peer is installed into its own virtual environment. Times are compared only after the two
-sides' mean scores are found to agree.
+sides' mean scores are found to agree. `--only` runs the named rows, which `--help` lists.
 """
 
 import argparse
@@ -87,16 +87,31 @@ def against_jax(environments):
 
 def against_dapper(environments):
     method = {"kind": "enkbf", "particles": 40, "inflation": 1.01}
+    theirs = json.dumps({"upd_a": "DEnKF", "N": 40, "infl": 1.01})
     for statistics in ("fewest", "default"):
         compare(
             f"Lorenz-96 ensemble filter, N = 40 (DAPPER with its {statistics} statistics)",
-            run_peer(environments, "dapper", "DEnKF", 1.01, statistics, 4),
+            run_peer(environments, "dapper", "EnKF", theirs, statistics, 4),
             "rmse",
             model="lorenz96",
             time=LORENZ96_TIME,
             trials=12,
             methods={"ours": method},
         )
+
+
+def letkf_against_dapper(environments):
+    method = {"kind": "letkf", "particles": 7, "inflation": 1.04, "rotate": True, "radius": 4}
+    theirs = json.dumps({"N": 7, "infl": 1.04, "rot": True, "loc_rad": 4})
+    compare(
+        "Lorenz-96 LETKF, N = 7 (DAPPER keeping errors only)",
+        run_peer(environments, "dapper", "LETKF", theirs, "fewest", 4),
+        "rmse",
+        model="lorenz96",
+        time=LORENZ96_TIME,
+        trials=12,
+        methods={"ours": method},
+    )
 
 
 def whole_suite_draws():
@@ -110,19 +125,27 @@ def whole_suite_draws():
     return (time.process_time() - started) / size.particle_steps / normal_draw_seconds()
 
 
+ROWS = {
+    "particles": against_particles,
+    "jax": against_jax,
+    "dapper": against_dapper,
+    "letkf": letkf_against_dapper,
+}
+
+
 def main():
-    peers = {"particles": against_particles, "jax": against_jax, "dapper": against_dapper}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--environments", type=Path, default=Path(".asv/peers"))
-    parser.add_argument("--only", nargs="+", choices=[*peers, "draws", "suite"])
+    parser.add_argument("--only", nargs="+", choices=[*ROWS, "draws", "suite"])
     options = parser.parse_args()
-    chosen = options.only or [*peers, "draws", "suite"]
+    chosen = options.only or [*ROWS, "draws", "suite"]
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     print(hardware())
     print("| work | against | score: ours, theirs | CPU time a trial: ours, theirs | speed-up |")
-    for name in peers.keys() & chosen if options.only else peers:
-        peers[name](options.environments.resolve())
+    for name, row in ROWS.items():
+        if name in chosen:
+            row(options.environments.resolve())
     print(f"one normal draw: {normal_draw_seconds() * 1e9:.1f} ns")
     if "draws" in chosen:
         for kind in ("fpf", "bootstrap"):

@@ -128,6 +128,10 @@ class ModelAdapter(Adapter, Model):
     def observation_factor(self, t: float) -> Array | None:
         return self._stated.observation_factor(t)
 
+    def observation_distances(self) -> Array | None:
+        given = getattr(self.subject(), "observation_distances", None)
+        return given() if callable(given) else given
+
     def observation_log_density(self, y: Array, x: Array, t: float, exposure: float) -> Array:
         return self._stated.observation_log_density(y, x, t, exposure)
 

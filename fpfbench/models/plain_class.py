@@ -67,7 +67,7 @@ def stated_model(
 
 
 def ignored_attributes(subject: Any, motion: str, overrides: dict[str, Any]) -> list[str]:
-    families = (*_FAMILIES, (motion,), (f"{motion}_jacobian",))
+    families = (*_FAMILIES, (motion,), (f"{motion}_jacobian",), ("observation_distances",))
     names = own_names(subject) | {n for n in getattr(subject, "__dict__", ()) if n[:1] != "_"}
     wanted = [name for one in families if {*names, *overrides}.isdisjoint(one) for name in one]
     return misspellings(subject, names.difference(*families), wanted)
