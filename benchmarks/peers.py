@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fpfbench import simulate
 from fpfbench.planning.load_plan import load_plan
 from fpfbench.planning.sizing import measure
 from fpfbench.store.provenance import hardware
@@ -114,6 +115,23 @@ def letkf_against_dapper(environments):
     )
 
 
+def unscented_against_filterpy(environments):
+    """Both sides filter the same records, since the few trials that lose track sway the mean."""
+    timing = {"step": 0.01, "observation_interval": 0.01, "horizon": 3.0}
+    environments.mkdir(parents=True, exist_ok=True)
+    records, data = environments / "pendulum.npz", simulate("pendulum", trials=200, **timing)
+    np.savez(records, paths=data.states[:, 1:], observations=data.observations)
+    compare(
+        "unscented filter, pendulum, 200 trials",
+        run_peer(environments, "filterpy", records),
+        "rmse",
+        model="pendulum",
+        time=timing,
+        trials=200,
+        methods={"ours": "unscented"},
+    )
+
+
 def whole_suite_draws():
     """All of the batches' CPU time, truth, reference and scoring included."""
     plan = load_plan("yang2013-linear")
@@ -130,6 +148,7 @@ ROWS = {
     "jax": against_jax,
     "dapper": against_dapper,
     "letkf": letkf_against_dapper,
+    "filterpy": unscented_against_filterpy,
 }
 
 

@@ -10,6 +10,7 @@ from fpfbench.filters.feedback.filter import FeedbackParticleFilter
 from fpfbench.filters.kalman.bucy import KalmanBucy
 from fpfbench.filters.kalman.discrete import Kalman
 from fpfbench.filters.kalman.extended import ExtendedKalmanBucy
+from fpfbench.filters.kalman.unscented import Cubature, Unscented
 from fpfbench.filters.path_integral import PathIntegralFilter, PathIntegralSmoother
 from fpfbench.filters.quantile import QuantileFlow
 from fpfbench.filters.weighted.bootstrap import Bootstrap
@@ -17,13 +18,14 @@ from fpfbench.filters.weighted.bootstrap import Bootstrap
 FILTERS.register(FeedbackParticleFilter, EnsembleKalmanBucy, Bootstrap, Kalman, KalmanBucy)
 FILTERS.register(PathIntegralFilter, PathIntegralSmoother)
 FILTERS.register(ExtendedKalmanBucy, QuantileFlow)
-FILTERS.register(Blind)
+FILTERS.register(Unscented, Cubature, Blind)
 FILTERS.register(LocalEnsembleTransform)
 
 __all__ = [
     "Blind",
     "Bootstrap",
     "Cloud",
+    "Cubature",
     "EnsembleKalmanBucy",
     "Estimate",
     "ExtendedKalmanBucy",
@@ -39,4 +41,5 @@ __all__ = [
     "PathIntegralSmoother",
     "QuantileFlow",
     "Setting",
+    "Unscented",
 ]

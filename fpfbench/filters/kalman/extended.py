@@ -1,20 +1,19 @@
 """The extended Kalman–Bucy filter, linearised about each trial's own mean."""
 
 from math import sqrt
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
 
-from fpfbench.components.parameters import Real
 from fpfbench.core.arrays import Array
-from fpfbench.filters.base import Filter, Observation, Setting
+from fpfbench.filters.base import Observation, Setting
 from fpfbench.filters.estimates import Gaussian
+from fpfbench.filters.kalman.inflated import InflatedFilter
 from fpfbench.filters.kalman.roots import compressed, condition, side_by_side
 from fpfbench.filters.kalman.state import RootGaussian, prior_gaussian, updated, with_root
 
 
-class ExtendedKalmanBucy(Filter):
+class ExtendedKalmanBucy(InflatedFilter):
     """The Kalman filter of the model linearised about the current mean (taghvaei2018 eq. 5).
 
     Each increment enters as one observation of variance σ²/Δt, which has the Kalman–Bucy limit
@@ -23,21 +22,10 @@ class ExtendedKalmanBucy(Filter):
 
     kind: ClassVar[str] = "extended_kalman_bucy"
 
-    inflation: Annotated[Real, Field(ge=1)] = 1.0
-    """Multiplies the standard deviations once in each cycle in which something is observed."""
-
     def start(self, setting: Setting) -> Gaussian:
         state = prior_gaussian(setting)
         state.root = np.tile(state.root, (len(state.mean), 1, 1))
         return state
-
-    def step(self, state: Gaussian, setting: Setting, observation: Observation) -> Gaussian:
-        if observation.absent or self.inflation == 1:
-            return super().step(state, setting, observation)
-        if not setting.clock.discrete:
-            return self._inflated(super().step(state, setting, observation), observation)
-        state = self._inflated(self.predict(state, setting, observation.cycle), observation)
-        return self.update(state, setting, observation)
 
     def update(self, state: Gaussian, setting: Setting, observation: Observation) -> Gaussian:
         state = with_root(state)
@@ -56,11 +44,6 @@ class ExtendedKalmanBucy(Filter):
                 root = side_by_side(root, sqrt(step) * _by_trial(model.diffusion_at(mean, time)))
             mean = model.space.wrap(model.drift_step(mean, time, step))
         return RootGaussian(mean[:, 0], compressed(root), state.log_likelihood, model.space)
-
-    def _inflated(self, state: Gaussian, observation: Observation) -> Gaussian:
-        factors = np.where(observation.seen(), self.inflation, 1.0)[:, None, None]
-        root = factors * with_root(state).root
-        return RootGaussian(state.mean, root, state.log_likelihood, state.space)
 
 
 def _by_trial(matrices: Array) -> Array:

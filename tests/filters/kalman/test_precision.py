@@ -10,7 +10,7 @@ from fpfbench.filters.kalman import riccati
 from fpfbench.models import Linear
 
 EACH_STEP = {"step": 1, "observation_interval": 1}
-STEPPED = ["kalman", "extended_kalman_bucy", "rts"]
+STEPPED = ["kalman", "extended_kalman_bucy", "rts", "unscented", "cubature"]
 
 
 @pytest.mark.parametrize("kind", [*STEPPED, "kalman_bucy"])
