@@ -98,6 +98,11 @@ class LinearGaussian(Model):
         return self.whitened_observation(x)
 
     @cached_property
+    def cycle_matrices(self) -> dict[tuple[float, int], tuple[Array, Array]]:
+        """Where the Kalman filters keep constant dynamics, by the step and the steps in a cycle."""
+        return {}
+
+    @cached_property
     def _maps_by_step(self) -> dict[float, tuple[LinearMap, LinearMap]]:
         return {}
 

@@ -1,12 +1,14 @@
 """The Beneš filter."""
 
-from math import sqrt
+from math import exp, log1p, sqrt
 from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from fpfbench.core.arrays import Array
-from fpfbench.filters import Filter, Observation, Setting
+from fpfbench.core.spaces import LINE
+from fpfbench.densities import Tabulated
+from fpfbench.filters import Cloud, Estimate, Filter, Observation, Setting
 from fpfbench.filters.compatibility import Needs
 from fpfbench.models import Benes
 from fpfbench.models.traits import Trait
@@ -70,22 +72,43 @@ class BenesPosterior(Filter):
             else state.widest + spread,
         )
 
-    def estimate(self, state: _Brownian, setting: Setting) -> Mixture:
-        model, centre, variance = _benes(setting), state.mean, state.variance
-        tilt = model.mu / model.sigma
-        tilts = np.array([-tilt, tilt])
+    def estimate(self, state: _Brownian, setting: Setting) -> Estimate:
+        return _Tilted(state, _benes(setting))
+
+
+class _Tilted(Estimate):
+    """The two Gaussians. Their moments have a closed form, and the rest is built on demand."""
+
+    space = LINE
+
+    def __init__(self, state: _Brownian, model: Benes) -> None:
+        self._state, self._tilt = state, model.mu / model.sigma
+        tilt, shift = self._tilt, self._tilt * state.variance
+        odds = tilt * state.mean
+        size = np.abs(odds)
+        lighter = np.exp(-2 * size)
+        mass = 1 + lighter
+        self.mean = state.mean + shift * np.tanh(odds)
+        self.variance = state.variance + 4 * shift * shift * lighter / (mass * mass)
         # Girsanov's factor cosh(μx/σ)·exp(−μ²t/2)/cosh(μx₀/σ), averaged over N(a, v).
-        girsanov = np.logaddexp(tilt * centre, -tilt * centre) + (
-            0.5 * (tilt**2 * variance - model.mu**2 * state.time)
-            - np.logaddexp(tilt * model.x0, -tilt * model.x0)
-        )
-        return Mixture(
-            tilts * centre,
-            centre + tilts * variance,
-            variance * np.ones(2),
-            2 * abs(tilt) * sqrt(state.widest),
-            state.log_likelihood + girsanov[:, 0],
-        )
+        first = abs(tilt * model.x0)
+        level = 0.5 * (tilt * shift - model.mu**2 * state.time) - first - log1p(exp(-2 * first))
+        self.log_likelihood = state.log_likelihood + (size + np.log(mass) + level)[:, 0]
+
+    def full_covariance(self) -> Array:
+        return self.variance[..., None]
+
+    def cloud(self) -> Cloud:
+        return self._mixture().cloud()
+
+    def tabulated(self) -> Tabulated:
+        return self._mixture().tabulated()
+
+    def _mixture(self) -> Mixture:
+        centre, variance, _, _, widest = self._state
+        tilts = np.array([-self._tilt, self._tilt])
+        separation = 2 * abs(self._tilt) * sqrt(widest)
+        return Mixture(tilts * centre, centre + tilts * variance, variance * np.ones(2), separation)
 
 
 def _riccati_step(

@@ -7,8 +7,21 @@ import numpy as np
 from fpfbench.core.arrays import Array, apply_to_rows
 from fpfbench.filters import Filter, Gaussian, Observation, Setting
 from fpfbench.filters.compatibility import Needs
-from fpfbench.filters.kalman.discrete import LINEAR_NEEDS, conditioning_of, cycle_dynamics
+from fpfbench.filters.kalman.discrete import (
+    LINEAR_NEEDS,
+    Kalman,
+    conditioning_of,
+    cycle_matrices,
+    mean_after,
+)
 from fpfbench.filters.kalman.roots import compressed, side_by_side
+from fpfbench.filters.kalman.scalar import (
+    ScalarGaussian,
+    is_scalar,
+    number,
+    square_of,
+    squared_length,
+)
 from fpfbench.filters.kalman.state import RootGaussian, prior_gaussian, updated
 from fpfbench.models import Clock, Model
 
@@ -51,6 +64,8 @@ class RauchTungStriebel(Filter):
 
     def start(self, setting: Setting) -> _State:
         assert setting.record is not None
+        if is_scalar(setting.model):
+            return _State(_scalar_smoother(setting, setting.record), 0)
         state, links = prior_gaussian(setting), []
         for observation in setting.record:
             link, state = _forward(state, setting, observation)
@@ -70,6 +85,30 @@ class RauchTungStriebel(Filter):
 
     def estimate(self, state: _State, setting: Setting) -> Gaussian:
         return state.smoothed[state.cycles_passed]
+
+
+def _scalar_smoother(setting: Setting, record: list[Observation]) -> list[Gaussian]:
+    """With one coordinate, the classical backward pass can be written with no subtraction."""
+    kalman, discrete, passed = Kalman(), setting.clock.discrete, []
+    state = kalman.start(setting)
+    for observation in record:
+        filtered = state if discrete else kalman.update(state, setting, observation)
+        predicted = kalman.predict(filtered, setting, observation.cycle)
+        passed.append((observation.cycle, filtered, predicted, state.log_likelihood))
+        state = kalman.update(predicted, setting, observation) if discrete else predicted
+    smoothed = [state]
+    while passed:
+        cycle, filtered, predicted, log_likelihood = passed.pop()
+        transition, noise = cycle_matrices(setting, cycle)
+        before, after, later = square_of(filtered), square_of(predicted), smoothed[-1]
+        # A next state that was known already says nothing about this one.
+        known = after == 0
+        gain = number(transition) * before / (after + known)
+        left = (squared_length(noise) + known) / (after + known) * before
+        mean = filtered.mean + gain * (later.mean - predicted.mean)
+        square = left + gain * gain * square_of(later)
+        smoothed.append(ScalarGaussian(mean, square, log_likelihood, state.space))
+    return smoothed[::-1]
 
 
 def _forward(
@@ -98,8 +137,9 @@ def _predicted(
     state: RootGaussian, setting: Setting, cycle: int
 ) -> tuple[RootGaussian, Array, Array]:
     """The prediction, and the z of `state` in terms of its z and of what it forgets."""
-    mean, transition, noise = cycle_dynamics(state.mean, setting, cycle)
-    size, wide = len(transition), side_by_side(transition @ state.root, compressed(noise))
+    mean = mean_after(state.mean, setting, cycle)
+    transition, noise = cycle_matrices(setting, cycle)
+    size, wide = len(transition), side_by_side(transition @ state.root, noise)
     basis, triangle = np.linalg.qr(wide.mT, mode="complete")
     root = np.ascontiguousarray(triangle[..., :size, :].mT)
     predicted = RootGaussian(mean, root, state.log_likelihood)

@@ -10,7 +10,8 @@ from fpfbench.filters.compatibility import Needs
 from fpfbench.filters.estimates import Gaussian
 from fpfbench.filters.kalman.discrete import LINEAR_NEEDS, linear_model, sensor_of
 from fpfbench.filters.kalman.riccati import Interval, interval_of
-from fpfbench.filters.kalman.state import RootGaussian, innovation, prior_gaussian
+from fpfbench.filters.kalman.scalar import ScalarGaussian, is_scalar, square_of
+from fpfbench.filters.kalman.state import RootGaussian, innovation, prior_gaussian, with_root
 from fpfbench.models.traits import Trait
 
 _MOST_INTERVALS = 256
@@ -50,7 +51,7 @@ class _Flows:
 
 
 class _KalmanBucyState(NamedTuple):
-    posterior: RootGaussian
+    posterior: Gaussian
     flows: _Flows
     steady: tuple[Interval, Array] | None
     """A step that leaves the covariance as it is, and its gain."""
@@ -77,6 +78,13 @@ class KalmanBucy(Filter):
     ) -> _KalmanBucyState:
         (before, flows, steady), step = state, setting.clock.step
         interval = flows.over(observation)
+        moved = setting.model.drift_step(before.mean[:, None], observation.time, step)
+        surprise = innovation(before.mean, observation)
+        if is_scalar(setting.model):
+            pull, square = interval.carry_scalar(square_of(before))
+            mean = moved[:, 0] + pull / step * surprise[:, 0]
+            return _KalmanBucyState(ScalarGaussian(mean, square, None, before.space), flows, None)
+        before = with_root(before)
         if steady is not None and steady[0] is interval:
             gain, root = steady[1], before.root
         else:
@@ -84,8 +92,7 @@ class KalmanBucy(Filter):
             gain = gain / step
             settled = observation.adjustment is None and _same_covariance(root, before.root)
             steady = (interval, gain) if settled else None
-        moved = setting.model.drift_step(before.mean[:, None], observation.time, step)
-        moved += apply_to_rows(gain, innovation(before.mean, observation))
+        moved += apply_to_rows(gain, surprise)
         return _KalmanBucyState(RootGaussian(moved[:, 0], root), flows, steady)
 
     def estimate(self, state: _KalmanBucyState, setting: Setting) -> Gaussian:

@@ -19,6 +19,14 @@ from fpfbench.filters.kalman.roots import (
     shared_if_equal,
     side_by_side,
 )
+from fpfbench.filters.kalman.scalar import (
+    ScalarGaussian,
+    is_scalar,
+    number,
+    scalar_update,
+    square_of,
+    squared_length,
+)
 from fpfbench.filters.kalman.state import RootGaussian, prior_gaussian, updated, with_root
 from fpfbench.models.linear import LinearGaussian
 from fpfbench.models.traits import Trait
@@ -48,19 +56,35 @@ def conditioning_of(root: Array, setting: Setting, observation: Observation) -> 
     return condition(sqrt(observation.exposure) * (sensor_of(setting, observation) @ root))
 
 
-def cycle_dynamics(mean: Array, setting: Setting, cycle: int) -> tuple[Array, Array, Array]:
-    """The means a cycle later, the cycle's transition matrix, and a root of the noise it adds."""
-    model, step = setting.model, setting.clock.step
-    moved, transition, noise = mean[:, None], np.empty(0), np.empty(0)
-    for count, time in enumerate(setting.clock.step_times(cycle)):
-        matrix = model.drift_step_jacobian(moved, time, step)
-        fresh = sqrt(step) * model.diffusion_at(moved, time)
+def cycle_matrices(setting: Setting, cycle: int) -> tuple[Array, Array]:
+    """The cycle's transition matrix, and a root of the noise that it adds."""
+    model, clock = linear_model(setting), setting.clock
+    if not model.constant_dynamics:
+        return _composed(model, clock.step_times(cycle), clock.step)
+    key = clock.step, clock.steps_per_cycle
+    if key not in model.cycle_matrices:
+        model.cycle_matrices[key] = _composed(model, clock.step_times(0), clock.step)
+    return model.cycle_matrices[key]
+
+
+def mean_after(mean: Array, setting: Setting, cycle: int) -> Array:
+    """The means a cycle later."""
+    moved = mean[:, None]
+    for time in setting.clock.step_times(cycle):
+        moved = setting.model.drift_step(moved, time, setting.clock.step)
+    return moved[:, 0]
+
+
+def _composed(model: LinearGaussian, times: list[float], step: float) -> tuple[Array, Array]:
+    anywhere, transition, noise = model.prior.mean[None], np.empty(0), np.empty(0)
+    for count, time in enumerate(times):
+        matrix = model.drift_step_jacobian(anywhere, time, step)
+        fresh = sqrt(step) * model.diffusion_at(anywhere, time)
         transition = matrix @ transition if count else matrix
         noise = side_by_side(matrix @ noise, fresh) if count else fresh
         if noise.shape[-1] > 8 * len(noise) + 64:
             noise = compressed(noise)
-        moved = model.drift_step(moved, time, step)
-    return moved[:, 0], transition, noise
+    return transition, compressed(noise)
 
 
 class Kalman(Filter):
@@ -75,11 +99,17 @@ class Kalman(Filter):
         return prior_gaussian(setting)
 
     def update(self, state: Gaussian, setting: Setting, observation: Observation) -> Gaussian:
+        if is_scalar(setting.model):
+            return scalar_update(state, observation, number(sensor_of(setting, observation)))
         state = with_root(state)
         return updated(state, observation, conditioning_of(state.root, setting, observation))[0]
 
     def predict(self, state: Gaussian, setting: Setting, cycle: int) -> Gaussian:
-        state = with_root(state)
-        mean, transition, noise = cycle_dynamics(state.mean, setting, cycle)
-        root = compressed(side_by_side(transition @ state.root, noise))
+        mean = mean_after(state.mean, setting, cycle)
+        transition, noise = cycle_matrices(setting, cycle)
+        if is_scalar(setting.model):
+            factor = number(transition)
+            square = factor * factor * square_of(state) + squared_length(noise)
+            return ScalarGaussian(mean, square, state.log_likelihood, state.space)
+        root = compressed(side_by_side(transition @ with_root(state).root, noise))
         return RootGaussian(mean, root, state.log_likelihood)

@@ -14,6 +14,7 @@ import numpy as np
 
 from fpfbench.core.arrays import Array
 from fpfbench.filters.kalman.roots import compressed, condition, over_identity, side_by_side
+from fpfbench.filters.kalman.scalar import Number, number, squared_length
 
 _STAGES = 4
 _SHORT = 1 / 8
@@ -41,6 +42,14 @@ class Interval(NamedTuple):
         root = root + self.change @ root
         gain = self.pull + root @ (conditioning.projection.mT @ self.reading)
         return gain, compressed(side_by_side(root, self.noise))
+
+    def carry_scalar(self, square: Number) -> tuple[Number, Number]:
+        """The same for one coordinate and one sensor, from variance to variance."""
+        sensor, change = number(self.sensor), number(self.change)
+        square = square / (1 + sensor * sensor * square)
+        square = square + change * square
+        gain = number(self.pull) + square * sensor * number(self.reading)
+        return gain, square + change * square + squared_length(self.noise)
 
 
 def interval_of(drift: Array, diffusion: Array, sensor: Array, length: float) -> Interval:

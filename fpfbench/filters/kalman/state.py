@@ -24,7 +24,7 @@ class RootGaussian(Gaussian):
         self.log_likelihood = log_likelihood
         self.space = space
 
-    @cached_property
+    @property
     def variance(self) -> Array:  # type: ignore[override]
         variance = np.empty_like(self.mean)
         variance[:] = np.vecdot(self.root, self.root)
@@ -39,6 +39,9 @@ def with_root(state: Gaussian) -> RootGaussian:
     """A subclass's `start`, `predict` or `update` may have returned a plain `Gaussian`."""
     if isinstance(state, RootGaussian):
         return state
+    if state.mean.shape[1] == 1:
+        root = np.sqrt(state.covariance)
+        return RootGaussian(state.mean, root, state.log_likelihood, state.space)
     each = state.covariance.reshape(-1, *state.covariance.shape[-2:])
     roots = np.array([square_root(one) if np.isfinite(one).all() else one for one in each])
     root = roots.reshape(state.covariance.shape)
