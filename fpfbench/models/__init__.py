@@ -6,6 +6,7 @@ from fpfbench.models.base import MODELS, Model
 from fpfbench.models.bearings import Bearings
 from fpfbench.models.benes import Benes
 from fpfbench.models.clock import Clock
+from fpfbench.models.copies import Copies
 from fpfbench.models.counts import Counts
 from fpfbench.models.discrete_time import DiscreteTimeModel
 from fpfbench.models.double_well import DoubleWell
@@ -25,6 +26,7 @@ from fpfbench.models.stochastic_volatility import StochasticVolatility
 MODELS.register(Linear, RandomLinear, DoubleWell, Oscillator, Bearings, StaticMixture, Benes)
 MODELS.register(Lorenz63, Lorenz96)
 MODELS.register(Growth, StochasticVolatility, Counts, QuadraticSensor, Pendulum, Ship)
+MODELS.register(Copies)
 
 __all__ = [
     "CIRCLE",
@@ -33,6 +35,7 @@ __all__ = [
     "Bearings",
     "Benes",
     "Clock",
+    "Copies",
     "Counts",
     "DiscreteTimeModel",
     "DoubleWell",

@@ -14,5 +14,6 @@ class Trait(Enum):
     PRIOR_DENSITY = "a prior that defines `density`"
     CONTINUOUS_OBSERVATIONS = "continuous observations"
     DISTANCES = "a model that defines `observation_distances`"
+    COPIES = "the model 'copies'"
     BENES_FORM = "the model 'benes'"
     STATIC_MIXTURE = "the model 'static_mixture'"

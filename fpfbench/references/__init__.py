@@ -4,16 +4,18 @@ from fpfbench.filters import Kalman, KalmanBucy
 from fpfbench.references.base import REFERENCES
 from fpfbench.references.benes import BenesPosterior
 from fpfbench.references.bootstrap import LargeBootstrap
+from fpfbench.references.copies import CopiesPosterior
 from fpfbench.references.grid import Grid
 from fpfbench.references.rts import RauchTungStriebel
 from fpfbench.references.static import StaticPosterior
 
 # In order of preference.
-REFERENCES.register(KalmanBucy, Kalman, BenesPosterior, StaticPosterior, Grid, LargeBootstrap)
-REFERENCES.register(RauchTungStriebel)
+REFERENCES.register(KalmanBucy, Kalman, BenesPosterior, StaticPosterior, CopiesPosterior, Grid)
+REFERENCES.register(LargeBootstrap, RauchTungStriebel)
 
 __all__ = [
     "BenesPosterior",
+    "CopiesPosterior",
     "Grid",
     "Kalman",
     "KalmanBucy",
