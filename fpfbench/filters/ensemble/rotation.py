@@ -27,7 +27,7 @@ def rotated(x: Array, draws: Draws, observation: Observation) -> Array:
         # Arcs from the mean direction need not sum to zero.
         deviations -= particle_mean(deviations)[:, None]
     if size < count - 1:
-        coefficients = np.linalg.qr(deviations, mode="r")
+        coefficients = np.asarray(np.linalg.qr(deviations, mode="r"))
     else:
         coefficients = _contrasts(count) @ deviations
     moved = _random_frame(draws.normal(count, coefficients.shape[1])) @ coefficients
