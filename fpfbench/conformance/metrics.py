@@ -9,6 +9,7 @@ from fpfbench.conformance.accepting import accepted_cases
 from fpfbench.conformance.checks import SEED, Arrays, Case
 from fpfbench.core.spaces import LINE
 from fpfbench.core.streams import Purpose, trial_generators
+from fpfbench.densities.slices import slice_directions
 from fpfbench.filters import Cloud, Gaussian
 from fpfbench.metrics import FilterMetric, Frame, GainMetric
 from fpfbench.metrics.base import Metric
@@ -62,8 +63,13 @@ class FilterMetricCase(Case):
         if component.needs_distribution:
             frame = replace(frame, cloud=Cloud(inputs["particles"]))
             if component.needs_reference:
-                known = Gaussian(inputs["reference_mean"], inputs["reference_variance"][..., None])
-                frame = replace(frame, reference_density=known.tabulated())
+                axes = np.eye(self._dimension)
+                covariance = inputs["reference_variance"][..., None] * axes
+                known = Gaussian(inputs["reference_mean"], covariance)
+                if self._dimension == 1:
+                    frame = replace(frame, reference_density=known.tabulated())
+                else:
+                    frame = replace(frame, reference_slices=known.slices(slice_directions(axes)))
         return {"the score": component.evaluate(frame)}
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -80,5 +86,6 @@ def cases(metric: Metric) -> list[Case]:
         metric.check(Linear(dimension=dimension))
         return FilterMetricCase(metric, dimension)
 
-    scalar_only = metric.needs_distribution and metric.needs_reference
+    # A user's metric may read `reference_density` without refusing vectors.
+    scalar_only = metric.needs_distribution and metric.needs_reference and metric.code()
     return accepted_cases(case, [(1,)] if scalar_only else [(1,), (2,)])

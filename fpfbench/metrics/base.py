@@ -10,7 +10,7 @@ from fpfbench.core.arrays import Array
 from fpfbench.core.spaces import Space
 from fpfbench.densities import Tabulated
 from fpfbench.densities.slices import Slices
-from fpfbench.filters import Cloud
+from fpfbench.filters import Cloud, Gaussian
 from fpfbench.models import Model
 
 
@@ -37,6 +37,8 @@ class Frame:
     reference_log_likelihood: Array | None = None
     reference_slices: Slices | None = None
     """Takes the place of `reference_density` when the state is a vector."""
+    gaussian: Gaussian | None = None
+    """The estimate, if it is one; `cloud` then has its marginals, but not its correlations."""
 
 
 class Metric(Component):

@@ -14,7 +14,7 @@ def require_scalar(model: Model, kind: str) -> None:
     if model.state_dim != 1:
         raise InputError(
             f"the metric {kind!r} needs a scalar state, and this one has {model.state_dim} "
-            "coordinates; use 'mean_mse' or 'crps'"
+            "coordinates; use 'sliced_wasserstein', 'mean_mse' or 'crps'"
         )
 
 

@@ -32,14 +32,18 @@ class Wasserstein(FilterMetric):
     def evaluate(self, frame: Frame) -> Array:
         cloud, density = frame.cloud, frame.reference_density
         assert cloud is not None and density is not None
-        x, weights = cloud.particles[..., 0], cloud.weights
-        distances = np.empty(len(x))
-        count = max(CACHE_NUMBERS // (x.shape[1] + density.values.shape[1]), 1)
-        for first in range(0, len(x), count):
-            rows = slice(first, first + count)
-            some = None if weights is None else weights[rows]
-            distances[rows] = _distance(x[rows], some, density.select(rows))
-        return distances
+        return distances(cloud.particles[..., 0], cloud.weights, density)
+
+
+def distances(x: Array, weights: Array | None, density: Tabulated) -> Array:
+    """From each row of points `x` to its row of `density`."""
+    found = np.empty(len(x))
+    count = max(CACHE_NUMBERS // (x.shape[1] + density.values.shape[1]), 1)
+    for first in range(0, len(x), count):
+        rows = slice(first, first + count)
+        some = None if weights is None else weights[rows]
+        found[rows] = _distance(x[rows], some, density.select(rows))
+    return found
 
 
 def _distance(x: Array, weights: Array | None, density: Tabulated) -> Array:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from fpfbench.core.arrays import Array
 from fpfbench.metrics import Divergence, FilterMetric
 from fpfbench.metrics.base import Metric
+from fpfbench.metrics.parts import part_variables
 from fpfbench.planning.suite import Record
 
 CURVE_POINTS = 201
@@ -85,6 +86,7 @@ def method_outputs(
     study: str, record: Record, metrics: Sequence[Metric], particles: bool
 ) -> list[Output]:
     outputs = [_score(metric) for metric in metrics]
+    outputs += [Output(*part) for metric in metrics for part in part_variables(metric).items()]
     outputs.append(Output("cpu_time", "CPU time of the method alone", attrs={"units": "s"}))
     keeps_particles = record.particles and record.trials != 0 and particles
     if study == "gain":

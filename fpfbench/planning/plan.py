@@ -12,6 +12,7 @@ from fpfbench.core.errors import InputError, under_key, unknown
 from fpfbench.filters import Filter
 from fpfbench.metrics import METRICS, FilterMetric, GainMetric
 from fpfbench.metrics.base import Metric
+from fpfbench.metrics.parts import part_variables
 from fpfbench.models import Clock
 from fpfbench.planning import outputs, stored_times
 from fpfbench.planning.batch import Batch, Cell
@@ -123,7 +124,7 @@ def make_plan(table: Mapping[str, Any]) -> Plan:
     with under_key("metrics"):
         metrics = _metrics(suite)
     keys = PROBLEM_KEYS[suite.study]
-    taken = [metric_name(metric) for metric in metrics]
+    taken = [name for metric in metrics for name in (metric_name(metric), *part_variables(metric))]
     swept = read_axes(suite.sweep)
     _refuse_too_many_cells(suite, swept)
     axes = [axis for axis in swept if axis.key.partition(".")[0] in keys]
@@ -164,12 +165,13 @@ def _reserved_names() -> set[str]:
 def _metrics(suite: Suite) -> list[Metric]:
     metrics = [METRICS.build(spec) for spec in suite.metrics or _DEFAULT_METRICS[suite.study]]
     names = [metric_name(metric) for metric in metrics]
+    parts = {part for metric in metrics for part in part_variables(metric)}
     for name, metric in zip(names, metrics, strict=True):
         if isinstance(metric, GainMetric if suite.study == "filter" else FilterMetric):
             raise InputError(f'{metric.kind!r} is not a metric of study = "{suite.study}"')
         if names.count(name) > 1:
             raise InputError(f"{name!r} is listed twice; give one of them a `name`")
-        reserved = name in _reserved_names() | RESERVED_DIMENSIONS | {"particles"}
+        reserved = name in _reserved_names() | RESERVED_DIMENSIONS | {"particles"} | parts
         if reserved or not name.isidentifier() or name.startswith("_") or name.endswith("_path"):
             raise InputError(f"{name!r} cannot name a score; give the metric another `name`")
     return metrics

@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from fpfbench.core.arrays import Array
-from fpfbench.filters import Estimate, Filter
+from fpfbench.filters import Estimate, Filter, Gaussian
 from fpfbench.filters.loop import Track
 from fpfbench.metrics import Divergence, FilterMetric, Frame
+from fpfbench.metrics.parts import MetricWithParts, all_values, part_variables
 from fpfbench.models import Clock
 from fpfbench.planning.batch import Batch
 from fpfbench.planning.methods import particles_of
@@ -35,7 +36,8 @@ class Scorer:
         self._stepwise = {n: m for n, m in self._metrics.items() if m.needs_distribution}
         self._evaluates = evaluated_at(batch, problem.clock)
         trials, cycles = len(batch.trials), problem.clock.cycles
-        self._totals = {name: np.zeros(trials) for name in self._metrics}
+        self._variables = {n: [n, *part_variables(m)] for n, m in self._metrics.items()}
+        self._totals = {n: np.zeros((len(v), trials)) for n, v in self._variables.items()}
         self._collapses, self._limited = np.zeros((2, trials))
         self._diverged_in = np.full(trials, np.inf)
         self._trajectories = Recorder(batch.recorded_trials, cycles, batch.stride)
@@ -59,7 +61,10 @@ class Scorer:
         self._mean, self._variance = np.full((2, *block.truth.shape), np.nan)
         self._ess = np.full(block.truth.shape[:2], np.nan)
         self._log_likelihood = np.full_like(self._ess, np.nan)
-        self._values = {name: np.full_like(self._ess, np.nan) for name in self._metrics}
+        self._values = {
+            name: np.full((len(variables), *self._ess.shape), np.nan)
+            for name, variables in self._variables.items()
+        }
 
     def inspect(self, rows: slice, cycle: int, estimate: Estimate) -> None:
         self._keep_particles(rows, cycle, estimate)
@@ -81,9 +86,11 @@ class Scorer:
             estimate.log_likelihood,
             None if known is None else known[rows, at],
             reference_slices=None if block.slices is None else block.slices[at].select(rows),
+            gaussian=estimate if isinstance(estimate, Gaussian) else None,
         )
         for name, metric in self._stepwise.items():
-            self._values[name][rows, at] = metric.evaluate(frame)
+            for kept, value in zip(self._values[name], all_values(metric, frame), strict=True):
+                kept[rows, at] = value
 
     def take(self, rows: slice, track: Track, latest: Estimate) -> None:
         if latest.limited_updates is not None:
@@ -112,14 +119,15 @@ class Scorer:
         for name, metric in self._metrics.items():
             values = self._values[name]
             if len(wanted) and not metric.needs_distribution:
-                values[:, wanted] = metric.evaluate(frame)
+                for row, value in zip(values, all_values(metric, frame), strict=True):
+                    row[:, wanted] = value
             if metric.at_end:
-                self._totals[name] = values[:, -1]
+                self._totals[name] = values[..., -1]
             else:
                 # A running sum, unlike a pairwise one, does not depend on where blocks begin.
-                terms = np.column_stack([self._totals[name], values[:, scored]])
-                self._totals[name] = np.cumsum(terms, axis=1)[:, -1]
-            self._paths.put_block(f"{name}_path", block.cycles, values)
+                terms = np.dstack([self._totals[name], values[..., scored]])
+                self._totals[name] = np.cumsum(terms, axis=-1)[..., -1]
+            self._paths.put_block(f"{name}_path", block.cycles, values[0])
         self._trajectories.put_block("filter_mean", block.cycles, self._mean)
         self._trajectories.put_block("filter_variance", block.cycles, self._variance)
         self._trajectories.put_block("filter_ess", block.cycles, ess_share)
@@ -127,10 +135,12 @@ class Scorer:
     def result(self, cpu_time: Array, unscorable_from: Array) -> CellResult:
         """`unscorable_from` is the first cycle without a truth or reference, or infinity."""
         clock = self._problem.clock
-        scores = {
-            name: total / (1 if self._metrics[name].at_end else len(clock.scored_cycles))
-            for name, total in self._totals.items()
-        }
+        scores: dict[str, Array] = {}
+        for name, scorer in self._metrics.items():
+            averages = list(self._totals[name] / (1 if scorer.at_end else len(clock.scored_cycles)))
+            scores |= zip(self._variables[name], averages, strict=True)
+            if isinstance(scorer, MetricWithParts):
+                scores[name] = scorer.score(averages)
         status = np.full(len(cpu_time), Status.DONE, np.uint8)
         status[np.isfinite(unscorable_from)] = Status.NO_REFERENCE
         status[self._diverged_in < unscorable_from] = Status.DIVERGED

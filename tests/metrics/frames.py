@@ -4,7 +4,7 @@ import numpy as np
 
 from fpfbench.core.spaces import LINE
 from fpfbench.densities import Tabulated
-from fpfbench.filters import Cloud
+from fpfbench.filters import Cloud, Gaussian
 from fpfbench.metrics import METRICS, Frame
 
 
@@ -23,6 +23,14 @@ def score(metric, particles, weights=None, truth=0.0, reference=None, space=LINE
     ess = np.ones(len(truth))
     frame = Frame(space, truth, cloud.mean, cloud.variance, ess, None, None, cloud, reference)
     return METRICS.build(metric).evaluate(frame)
+
+
+def frame_of(estimate, truth=0.0, **more):
+    """As the scorer builds it."""
+    truth = np.broadcast_to(truth, estimate.mean.shape)
+    parts = estimate.space, truth, estimate.mean, estimate.variance, np.ones(len(truth))
+    gaussian = estimate if isinstance(estimate, Gaussian) else None
+    return Frame(*parts, cloud=estimate.cloud(), gaussian=gaussian, **more)
 
 
 def random_weights(rng, *shape):

@@ -51,4 +51,6 @@ def test_gain_metrics_by_hand():
 
 def test_only_errors_are_ranked_lowest_first():
     others = {kind: cls.better for kind, cls in METRICS.kinds.items() if cls.better != "lower"}
-    assert others == {"ess": "higher", "coverage": "neither", "set_probability": "neither"}
+    assert others == {"ess": "higher"} | dict.fromkeys(
+        ("coverage", "set_probability", "spread"), "neither"
+    )
