@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from fpfbench import metrics as metrics
     from fpfbench import models as models
     from fpfbench import references as references
+    from fpfbench.analysis.calibration import spread_to_error
     from fpfbench.analysis.comparisons import compare, compare_methods
+    from fpfbench.analysis.crossover import crossover
     from fpfbench.analysis.scaling import cost_to_reach, rates, trials_needed
     from fpfbench.analysis.summary import table
     from fpfbench.analysis.verdicts import verify
@@ -45,6 +47,8 @@ _EXPORTS = {
     "compare_methods": "fpfbench.analysis.comparisons",
     "rates": "fpfbench.analysis.scaling",
     "cost_to_reach": "fpfbench.analysis.scaling",
+    "crossover": "fpfbench.analysis.crossover",
+    "spread_to_error": "fpfbench.analysis.calibration",
     "trials_needed": "fpfbench.analysis.scaling",
     "format_table": "fpfbench.report.tables",
     "plot": "fpfbench.report.figures",
@@ -63,6 +67,7 @@ __all__ = [
     "compare",
     "compare_methods",
     "cost_to_reach",
+    "crossover",
     "draw_figures",
     "export",
     "format_table",
@@ -73,6 +78,7 @@ __all__ = [
     "run",
     "run_filter",
     "simulate",
+    "spread_to_error",
     "table",
     "trials_needed",
     "verify",

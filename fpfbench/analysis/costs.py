@@ -43,6 +43,16 @@ def sample_at_cost(
     return None
 
 
+def within_budget(
+    results: "Results", curve: Sequence[Cell], score: Score, seconds: float, floor: float = -np.inf
+) -> Sample | None:
+    """The curve's lowest mean above `floor` for at most this CPU time, with no failed trial."""
+    options = [sample_at_cost(results, curve, score, seconds)]
+    options += [results.sample(cell, score) for cell in curve if cost(results, cell) <= seconds]
+    sound = [s for s in options if s and not s.dropped.any() and s.mean().estimate > floor]
+    return min(sound, key=lambda sample: sample.mean().estimate, default=None)
+
+
 class Leader(NamedTuple):
     problem: Coordinates
     seconds: float
@@ -92,10 +102,6 @@ def _ranked(
     """A setting with a failed trial cannot lead, nor can the reference itself, with no error."""
     entrants = []
     for curve in curves(cells, "particles"):
-        options = [sample_at_cost(results, curve, score, seconds)]
-        options += [results.sample(cell, score) for cell in curve if cost(results, cell) <= seconds]
-        sound = [s for s in options if s and not s.dropped.any() and s.mean().estimate > 1e-20]
-        if sound:
-            name = cell_name(curve[0], [*results.problem_dimensions, "particles"])
-            entrants.append((name, min(sound, key=lambda sample: sample.mean().estimate)))
+        if best := within_budget(results, curve, score, seconds, floor=1e-20):
+            entrants.append((cell_name(curve[0], [*results.problem_dimensions, "particles"]), best))
     return sorted(entrants, key=lambda entrant: entrant[1].mean().estimate)

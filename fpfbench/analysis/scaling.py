@@ -55,12 +55,12 @@ def cost_to_reach(
     score = results.score(metric, "metric")
     if not (isfinite(error) and error > 0):
         raise InputError(f"expected a positive number, got {error}", "error")
-    if score.better != "lower" or score.timing:
+    if not score.is_error:
         raise InputError(f"{score.name!r} is not an error that falls with the particles", "metric")
     along = results.dimension("particles", "")
     rows = []
     for curve in _curves(results, along, methods, where):
-        row = {"metric": score.name} | _reach(results, curve, score, error)
+        row = {"metric": score.name} | reach(results, curve, score, error)
         rows.append(joined(identity(results, curve[0], along), row | _lacking(results, curve)))
     return frame(rows, results)
 
@@ -110,7 +110,7 @@ def _lacking(results: Results, cells: list[Cell]) -> dict[str, int]:
     return {"failed": counts.failed, "not_run": counts.not_run}
 
 
-def _reach(results: Results, curve: list[Cell], score: Score, error: float) -> dict[str, Any]:
+def reach(results: Results, curve: list[Cell], score: Score, error: float) -> dict[str, Any]:
     """Only from the N beyond which no trial failed, since failures have not reached the error."""
     samples = [results.sample(cell, score) for cell in curve]
     unsound = [i for i, s in enumerate(samples) if s.dropped.any() or not s.counted.any()]

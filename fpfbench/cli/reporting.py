@@ -218,6 +218,44 @@ def cost(
 
 
 @analyse.command()
+def crossover(
+    store: Store,
+    versus: Annotated[str, Option(metavar="LABEL", help="Set every method against this one.")],
+    along: Annotated[
+        str | None, Option(metavar="KEY", help="A sweep over the problem; by default, the longest.")
+    ] = None,
+    seconds: Annotated[
+        float | None, Option(help="Compare at this CPU time per trial, not at equal N.")
+    ] = None,
+    metric: Annotated[str | None, Option(metavar="NAME", help="By default, the first.")] = None,
+    format: FormatOption = Format.text,
+    methods: Methods = None,
+    where: Where = None,
+) -> None:
+    """From which dimension, or other swept value, each method beats another."""
+    from fpfbench.analysis.crossover import crossover as analysis
+
+    terms = "At equal N" if seconds is None else f"Within {seconds:g} s of CPU per trial"
+    note = f"{terms}, on paired trials. The outcomes of a row hold together at 95%."
+    options: dict[str, Any] = {"along": along, "seconds": seconds, "metric": metric}
+    _print(analysis, store, versus, format, note, methods, where, **options)
+
+
+@analyse.command()
+def spread(
+    store: Store, format: FormatOption = Format.text, methods: Methods = None, where: Where = None
+) -> None:
+    """Each method's spread over its error, which is 1 for an exact filter."""
+    from fpfbench.analysis.calibration import spread_to_error
+
+    def analysis(results: Any, _: None, **filters: Any) -> Any:
+        return spread_to_error(results, **filters)
+
+    note = "Roots of the mean variance and mean squared error, and their ratio with 95% limits."
+    _print(analysis, store, None, format, note, methods, where)
+
+
+@analyse.command()
 def trials(
     store: Store,
     precision: Annotated[float, Option(help="The half-width, as a share of the mean.")] = 0.05,

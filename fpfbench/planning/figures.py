@@ -73,14 +73,8 @@ class _OfScores(FigureEntry):
         super().check(outline)
 
 
-class ScoreFigure(_OfScores):
-    """Scores against a swept parameter."""
-
-    kind: ClassVar[str] = "score"
-
+class _AgainstSweep(FigureEntry):
     x: str | None = None
-    statistic: Statistic = "mean"
-    slope: Real | None = None
 
     def x_dimension(self, outline: Outline) -> str | None:
         if self.x is None:
@@ -91,6 +85,75 @@ class ScoreFigure(_OfScores):
         if self.x_dimension(outline) in (self.panel_dimensions(outline) or ()):
             raise InputError("the parameter on the x axis cannot also set the panels", "panels")
         super().check(outline)
+
+
+class ScoreFigure(_AgainstSweep, _OfScores):
+    """Scores against a swept parameter."""
+
+    kind: ClassVar[str] = "score"
+
+    statistic: Statistic = "mean"
+    slope: Real | None = None
+
+
+class SpreadFigure(_AgainstSweep):
+    """Spread over error, against a swept parameter."""
+
+    kind: ClassVar[str] = "spread"
+
+    def check(self, outline: Outline) -> None:
+        outline.metric_of_kind("spread")
+        super().check(outline)
+
+
+class RanksFigure(FigureEntry):
+    """The rank histogram of each cell."""
+
+    kind: ClassVar[str] = "ranks"
+
+    score: str | None = None
+
+    def check(self, outline: Outline) -> None:
+        outline.metric_of_kind("rank_histogram", self.score)
+        super().check(outline)
+
+
+class _AcrossSizes(_AgainstSweep):
+    """Each point comes from a whole sweep of `particles`."""
+
+    score: str | None = None
+
+    def x_dimension(self, outline: Outline) -> str:
+        return outline.problem_axis(self.x, "x")
+
+    def check(self, outline: Outline) -> None:
+        if not (score := outline.score(self.score)).is_error:
+            raise InputError(f"{score.name!r} is not an error that falls with N", "score")
+        if "particles" in (self.panels or ()):
+            raise InputError("each point uses every number of particles", "panels")
+        super().check(outline)
+
+
+class NeededFigure(_AcrossSizes):
+    """The particles or CPU time needed to reach a score, against a swept parameter."""
+
+    kind: ClassVar[str] = "needed"
+
+    error: Positive
+    y: Literal["particles", "cpu_time"] = "particles"
+
+    def cells(self, outline: Outline) -> list[Cell]:
+        if cells := [cell for cell in super().cells(outline) if "particles" in cell.at]:
+            return cells
+        raise Absent("needs a method with a sweep of particles")
+
+
+class BudgetFigure(_AcrossSizes):
+    """The score within a budget of CPU time, against a swept parameter."""
+
+    kind: ClassVar[str] = "budget"
+
+    seconds: Annotated[list[Positive], BeforeValidator(as_list), Field(min_length=1)]
 
 
 class CostFigure(_OfScores):
@@ -227,6 +290,7 @@ class GainFigure(OfOneTrial):
 FIGURES: Registry[FigureEntry] = Registry("figure", FigureEntry)
 FIGURES.register(ScoreFigure, CostFigure, OverTimeFigure, PathsFigure, TrackFigure)
 FIGURES.register(ParticlesFigure, DensityFigure, HarmonicsFigure, GainFigure)
+FIGURES.register(SpreadFigure, RanksFigure, NeededFigure, BudgetFigure)
 
 
 def main_dimension(cells: list[Cell], taken: list[str] | None = None) -> str | None:
@@ -257,5 +321,6 @@ def default_figures(outline: Outline) -> list[FigureEntry]:
         f"{outline.metrics[0]}_path": OverTimeFigure,
         "filter_mean": PathsFigure,
         "curve_gain": GainFigure,
+        "rank_histogram_bin_0": RanksFigure,
     }
     return figures + [cls(where=where) for needed, cls in optional.items() if outline.has(needed)]

@@ -36,6 +36,11 @@ class Score:
     scores_diverged: bool = False
     timing: bool = False
 
+    @property
+    def is_error(self) -> bool:
+        """Whether more particles, or more time, should lower it."""
+        return self.better == "lower" and not self.timing
+
 
 @dataclass(frozen=True, eq=False)
 class Cell:
@@ -94,6 +99,26 @@ class Outline:
         if name in METRICS.kinds:
             raise Absent(f"{name!r} is not among the metrics: {', '.join(self.metrics)}", key)
         raise UnknownName(unknown("score", name, self.scores), key)
+
+    def metric_of_kind(self, kind: str, name: str | None = None) -> str:
+        """The name of the suite's first metric of this kind, or `name` if that is one."""
+        for metric in self.root.attrs["definitions"]["metrics"]:
+            own = metric.get("name") or metric["kind"]
+            if metric["kind"] == kind and "fingerprint" not in metric and name in (None, own):
+                return str(own)
+        raise Absent(f"needs {kind!r} among the metrics" + f", named {name!r}" * bool(name))
+
+    def problem_axis(self, name: str | None, key: str) -> str:
+        """A sweep of numbers over the problem; by default, the one with the most values."""
+        values = {n: self.root.coordinates[n] for n in self.problem_dimensions}
+        numeric = [n for n in values if all(map(is_number, values[n]))]
+        if name is None and not numeric:
+            raise Absent("needs a sweep of numbers over the problem, such as its dimension", key)
+        if name is None:
+            return max(numeric, key=lambda n: len(values[n]))
+        if (dimension := self.dimension(name, key)) not in numeric:
+            raise InputError(f"{name!r} is not a sweep of numbers over the problem", key)
+        return dimension
 
     def dimension(self, name: str, key: str) -> str:
         """The dimension for its name or for its key in the suite."""

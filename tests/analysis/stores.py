@@ -104,6 +104,21 @@ GALLERY = {
         "methods": {"fpf": {"kind": "fpf"}, "bootstrap": {"kind": "bootstrap"}},
         "figures": _every(("track", {"states": [0, 2]})),
     },
+    "dimensions": {
+        "trials": 12,
+        "metrics": ["sliced_wasserstein", "energy_score", "spread", "rank_histogram"],
+        "model": {"kind": "linear", "observation": 2.0},
+        "time": {"step": 0.05, "horizon": 1.0},
+        "sweep": {"model.dimension": [1, 2, 4], "particles": [4, 16, 80]},
+        "methods": {kind: {"kind": kind} for kind in ("fpf", "bootstrap", "kalman")},
+        "record": {"trials": 0},
+        "figures": _every(
+            ("needed", {"error": 0.2}),
+            ("budget", {"seconds": 1}),
+            ("spread", {}),
+            ("ranks", {"where": {"dimension": 4, "particles": [4, 80]}}),
+        ),
+    },
     "gain": {
         "study": "gain",
         "trials": 5,

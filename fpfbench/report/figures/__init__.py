@@ -12,12 +12,16 @@ from fpfbench.planning.figures import FIGURES, FigureEntry
 from fpfbench.planning.outline import Absent
 from fpfbench.planning.presentation import figures_of
 from fpfbench.planning.suite_files import SuiteSource
-from fpfbench.report.figures import curves, over_time, paths, scores
+from fpfbench.report.figures import budgets, calibration, curves, over_time, paths, scores
 from fpfbench.report.figures.style import Slots, assign_slots, house_style
 
 _DRAWERS: dict[str, Callable[[Results, Any, Slots], Figure]] = {
     "score": scores.draw_score,
     "cost": scores.draw_cost,
+    "needed": budgets.draw_needed,
+    "budget": budgets.draw_budget,
+    "spread": calibration.draw_spread,
+    "ranks": calibration.draw_ranks,
     "over_time": over_time.draw_over_time,
     "paths": paths.draw_paths,
     "track": paths.draw_track,

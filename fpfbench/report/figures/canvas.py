@@ -33,7 +33,7 @@ class Panel(NamedTuple):
 class Canvas:
     """A panel for each of `rows` (scores, states, times) and each point of the panel sweeps.
 
-    Whatever else tells cells apart, other than `along`, makes lines within a panel.
+    Whatever else tells cells apart, other than `along` and `consumed`, makes lines within a panel.
     """
 
     def __init__(
@@ -45,10 +45,12 @@ class Canvas:
         along: str | None = None,
         cell_panels: bool = False,
         aspect: float = 0.75,
+        consumed: str | None = None,
     ) -> None:
         self.results, self.entry, self._slots = results, entry, slots
         self.cells = entry.cells(results)
-        self._varied = [n for n in results.keys if n != along and len(_values(self.cells, n)) > 1]
+        others = [name for name in results.keys if name not in (along, consumed)]
+        self._varied = [name for name in others if len(_values(self.cells, name)) > 1]
         dimensions = entry.panel_dimensions(results)
         if dimensions is None:
             dimensions = [n for n in self._varied if n in results.problem_dimensions]

@@ -1,6 +1,6 @@
 """Scores against a swept parameter, and against CPU time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
+from fpfbench.analysis.intervals import Interval
 from fpfbench.analysis.results import Results
 from fpfbench.core.arrays import Array
 from fpfbench.planning.entries import Statistic
@@ -19,27 +20,40 @@ from fpfbench.report.figures.style import Slots, literal
 
 _LABELS = {"cpu_time": "CPU time per trial (s)", "cpu_time_per_step": "CPU time per step (s)"}
 
+Measure = Callable[[Cell], Interval]
+
 
 def draw_score(results: Results, entry: ScoreFigure, slots: Slots) -> Figure:
     x = entry.x_dimension(results)
     canvas = Canvas(results, entry, slots, entry.score_names(results), x)
-    values = list(dict.fromkeys(cell.at[x] for cell in canvas.cells if x in cell.at))
-    numeric = bool(values) and all(map(is_number, values))
     for panel in canvas:
-        if x and numeric:
-            _lines(canvas, panel, x, entry.statistic)
-        else:
-            _dots(canvas, panel, x if values else None, values, entry.statistic)
-        levels = _summaries(results, canvas.cells, panel.row, entry.statistic)[0]
-        canvas.scale(panel.axes, numeric and _geometric(values), spans_decades(levels))
-        if numeric:
-            _tick_values(panel.axes, values)
-        if numeric and entry.slope is not None:
-            _slope_guide(canvas, panel.axes, entry.slope)
-        _keep_to_estimates(panel.axes)
+        draw_against(canvas, panel, x, _measure(results, panel.row, entry.statistic), entry.slope)
         canvas.label_axes(panel, x or "", _LABELS.get(panel.row, panel.row))
     canvas.share_y()
-    return canvas.finish(_note(canvas, entry.statistic), legend=bool(values))
+    return canvas.finish(_note(canvas, entry.statistic), legend=bool(_swept(canvas, x)))
+
+
+def draw_against(
+    canvas: Canvas, panel: Panel, x: str | None, measure: Measure, slope: float | None = None
+) -> None:
+    """Each cell's measure against the sweep `x`: lines for numbers, and otherwise dots."""
+    values = _swept(canvas, x)
+    log_y = spans_decades(_measured(canvas.cells, measure)[0])
+    if x and values and all(map(is_number, values)):
+        _lines(canvas, panel, x, measure)
+        scale_to_sweep(canvas, panel.axes, x, log_y)
+        if slope is not None:
+            _slope_guide(canvas, panel.axes, slope)
+    else:
+        _dots(canvas, panel, x if values else None, values, measure)
+        canvas.scale(panel.axes, False, log_y)
+    _keep_to_estimates(panel.axes)
+
+
+def scale_to_sweep(canvas: Canvas, axes: Axes, x: str, log_y: bool) -> None:
+    values = _swept(canvas, x)
+    canvas.scale(axes, _geometric(values), log_y)
+    _tick_values(axes, values)
 
 
 def draw_cost(results: Results, entry: CostFigure, slots: Slots) -> Figure:
@@ -60,15 +74,27 @@ def draw_cost(results: Results, entry: CostFigure, slots: Slots) -> Figure:
     return canvas.finish(_note(canvas, entry.statistic) + joined)
 
 
-def _summaries(results: Results, cells: Sequence[Cell], name: str, statistic: Statistic) -> Array:
+def _swept(canvas: Canvas, x: str | None) -> list[Any]:
+    return list(dict.fromkeys(cell.at[x] for cell in canvas.cells if x in cell.at))
+
+
+def _measure(results: Results, name: str, statistic: Statistic) -> Measure:
+    return lambda cell: results.sample(cell, results.score(name)).summary(statistic)
+
+
+def _measured(cells: Sequence[Cell], measure: Measure) -> Array:
     """Estimates, lower limits and upper limits."""
-    found = np.array([results.sample(c, results.score(name)).summary(statistic) for c in cells]).T
+    found = np.array([measure(cell) for cell in cells]).T
     return np.where(np.isfinite(found), found, np.nan)
 
 
-def _lines(canvas: Canvas, panel: Panel, x: str, statistic: Statistic) -> None:
+def _summaries(results: Results, cells: Sequence[Cell], name: str, statistic: Statistic) -> Array:
+    return _measured(cells, _measure(results, name, statistic))
+
+
+def _lines(canvas: Canvas, panel: Panel, x: str, measure: Measure) -> None:
     for curve in curves(panel.cells, x):
-        summary = _summaries(canvas.results, curve, panel.row, statistic)
+        summary = _measured(curve, measure)
         positions = [canvas.results.value(cell, x) for cell in curve]
         if all(map(is_number, positions)):
             _series(canvas, panel.axes, curve, np.array(positions), summary, band=len(curve) > 1)
@@ -86,9 +112,7 @@ def _lines(canvas: Canvas, panel: Panel, x: str, statistic: Statistic) -> None:
             panel.axes.axhspan(low, high, color=style["color"], alpha=0.1, linewidth=0)
 
 
-def _dots(
-    canvas: Canvas, panel: Panel, x: str | None, values: list[Any], statistic: Statistic
-) -> None:
+def _dots(canvas: Canvas, panel: Panel, x: str | None, values: list[Any], measure: Measure) -> None:
     """For a sweep of names, or no sweep: dots side by side."""
     lines = curves(panel.cells, x)
     names = list(map(shown, values)) if x else [canvas.label(curve[0]) for curve in lines]
@@ -98,7 +122,7 @@ def _dots(
             curve = curve if x in curve[0].at else curve * len(values)
             places = [values.index(c.at[x]) if x in c.at else i for i, c in enumerate(curve)]
             positions = np.array(places) + 0.6 * ((index + 0.5) / len(lines) - 0.5)
-        summary = _summaries(canvas.results, curve, panel.row, statistic)
+        summary = _measured(curve, measure)
         _series(canvas, panel.axes, curve, positions, summary, band=False, linestyle="")
     slanted = sum(map(len, names)) > (60 if len(canvas.panels) == 1 else 26)
     labels = [literal(name if len(name) < 32 else name[:30] + "…") for name in names]
