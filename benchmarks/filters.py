@@ -4,7 +4,6 @@ from fpfbench.filters import FILTERS, ParticleFilter
 
 from .timing import LINEAR, LORENZ96_TIME, draws_per_particle_step, run_cells
 
-SCALAR_ONLY = {"quantile_flow"}
 STEPS = 50
 TIME = {"step": 0.01, "horizon": STEPS * 0.01}
 
@@ -16,8 +15,6 @@ def _step_seconds(method, model, time=TIME, steps=STEPS, trials=50):
 
 def track_filter_step(kind, dimension):
     """CPU time of one step of one trial, with 100 particles where there are any."""
-    if dimension > 1 and kind in SCALAR_ONLY:
-        return float("nan")  # asv shows this as not applicable.
     method = {"kind": kind} | ({"particles": 100} if _has_particles(kind) else {})
     return _step_seconds(method, LINEAR | {"dimension": dimension}, trials=60 // dimension)
 

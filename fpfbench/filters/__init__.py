@@ -13,6 +13,7 @@ from fpfbench.filters.kalman.extended import ExtendedKalmanBucy
 from fpfbench.filters.kalman.unscented import Cubature, Unscented
 from fpfbench.filters.path_integral import PathIntegralFilter, PathIntegralSmoother
 from fpfbench.filters.quantile import QuantileFlow
+from fpfbench.filters.transport import DaumHuang, EnsembleTransform, OptimalTransportFPF
 from fpfbench.filters.weighted.bootstrap import Bootstrap
 
 FILTERS.register(FeedbackParticleFilter, EnsembleKalmanBucy, Bootstrap, Kalman, KalmanBucy)
@@ -20,13 +21,16 @@ FILTERS.register(PathIntegralFilter, PathIntegralSmoother)
 FILTERS.register(ExtendedKalmanBucy, QuantileFlow)
 FILTERS.register(Unscented, Cubature, Blind)
 FILTERS.register(LocalEnsembleTransform)
+FILTERS.register(EnsembleTransform, OptimalTransportFPF, DaumHuang)
 
 __all__ = [
     "Blind",
     "Bootstrap",
     "Cloud",
     "Cubature",
+    "DaumHuang",
     "EnsembleKalmanBucy",
+    "EnsembleTransform",
     "Estimate",
     "ExtendedKalmanBucy",
     "FeedbackParticleFilter",
@@ -36,6 +40,7 @@ __all__ = [
     "KalmanBucy",
     "LocalEnsembleTransform",
     "Observation",
+    "OptimalTransportFPF",
     "ParticleFilter",
     "PathIntegralFilter",
     "PathIntegralSmoother",

@@ -24,6 +24,7 @@ from fpfbench.models.matrices import (
     LinearMap,
     inverse_factor,
     observation_root,
+    spans_space,
 )
 from fpfbench.models.priors import GaussianPrior, MixturePrior, Prior
 from fpfbench.models.traits import Trait
@@ -207,6 +208,8 @@ class Model(Component):
         found = {
             Trait.SCALAR_STATE: self.state_dim == 1,
             Trait.GAUSSIAN_NOISE: self.gaussian_noise,
+            Trait.SCALAR_FACTORS: self.state_dim == 1 or self.gaussian_noise,
+            Trait.TRANSITION_DENSITY: spans_space(self.diffusion_at(self.prior.mean[None], 0.0)),
             Trait.GAUSSIAN_PRIOR: gaussian,
             Trait.DISTANCES: self.observation_distances() is not None,
             Trait.PRIOR_DENSITY: clusters or type(self.prior).density is not Prior.density,

@@ -126,6 +126,14 @@ def inverse_factor(factor: Array) -> Array:
     return np.linalg.inv(factor / spreads[:, None]) / spreads
 
 
+def spans_space(factor: Array) -> bool:
+    """Whether noise `factor`·ξ reaches every direction, whatever the units of its rows."""
+    spreads = np.linalg.norm(factor, axis=-1, keepdims=True)
+    if not (np.isfinite(spreads).all() and spreads.all()):
+        return False
+    return bool(np.all(np.linalg.matrix_rank(factor / spreads) == factor.shape[-2]))
+
+
 def _standardised(covariance: Array) -> tuple[Array, Array]:
     """The standard deviations and the correlations."""
     spreads = np.sqrt(np.diagonal(covariance))

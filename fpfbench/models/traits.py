@@ -10,6 +10,8 @@ class Trait(Enum):
     LINEAR_GAUSSIAN = "a linear model"
     CONSTANT_LINEAR = "a linear model with constant matrices and no input"
     GAUSSIAN_NOISE = "observations in Gaussian noise that does not depend on the state"
+    SCALAR_FACTORS = "a scalar state, or else observations in Gaussian noise"
+    TRANSITION_DENSITY = "a transition density, and so process noise in every direction"
     GAUSSIAN_PRIOR = "a Gaussian prior"
     PRIOR_DENSITY = "a prior that defines `density`"
     CONTINUOUS_OBSERVATIONS = "continuous observations"

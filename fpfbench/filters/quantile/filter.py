@@ -2,17 +2,22 @@
 
 In one dimension the exact gain's flow keeps the particles in order and carries the prior to the
 posterior. Only one map does both, so the flow need not be integrated: a particle at a quantile of
-the prior ends at the same quantile of the posterior.
+the prior ends at the same quantile of the posterior. A vector state takes that map in each observed
+quantity in turn.
 """
 
-from typing import ClassVar, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
+from fpfbench.components.parameters import Real
 from fpfbench.core.arrays import Array
 from fpfbench.filters.base import LATTICE_SLICE_NUMBERS, Observation, ParticleFilter, Setting
 from fpfbench.filters.compatibility import Needs
+from fpfbench.filters.ensemble.updates import inflated
 from fpfbench.filters.estimates import Cloud
+from fpfbench.filters.quantile.serial import serial_update
 from fpfbench.filters.quantile.transport import quantile_map
 from fpfbench.models import Clock, Model
 from fpfbench.models.traits import Trait
@@ -24,12 +29,15 @@ class QuantileState(NamedTuple):
 
 
 class QuantileFlow(ParticleFilter):
-    """Unweighted particles of a scalar state, each moved to its own quantile of the posterior."""
+    """Unweighted particles, each moved to its own quantile of the posterior."""
 
     kind: ClassVar[str] = "quantile_flow"
 
+    inflation: Annotated[Real, Field(ge=1)] = 1.0
+    """Stretches the deviations from the mean after each observation."""
+
     def needs(self) -> Needs:
-        return {Trait.SCALAR_STATE: ""}
+        return {Trait.SCALAR_FACTORS: ""}
 
     def slice_numbers(self, model: Model, clock: Clock) -> int:
         return LATTICE_SLICE_NUMBERS
@@ -54,8 +62,15 @@ class QuantileFlow(ParticleFilter):
         def log_likelihood(points: Array, rows: Array | slice) -> Array:
             return -observation.select(rows).misfit(points[..., None])
 
-        moved, limited = quantile_map(state.x[..., 0], log_likelihood, setting.model.space)
-        return QuantileState(moved[..., None], state.limited + limited)
+        space = setting.model.space
+        if setting.model.state_dim == 1:
+            moved, limited = quantile_map(state.x[..., 0], log_likelihood, space)
+            moved = moved[..., None]
+        else:
+            moved, limited = serial_update(state.x, observation)
+        if self.inflation > 1:
+            moved = space.wrap(inflated(moved, self.inflation, observation))
+        return QuantileState(moved, state.limited + limited)
 
     def estimate(self, state: QuantileState, setting: Setting) -> Cloud:
         cloud = Cloud(state.x, space=setting.model.space)

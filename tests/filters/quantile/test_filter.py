@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import fpfbench
-from fpfbench.core.errors import InputError
 from fpfbench.filters import QuantileFlow
 from tests.helpers import run_in_process, small_suite
 
@@ -56,8 +55,3 @@ def test_it_arrives_after_a_far_observation_or_says_that_it_did_not():
     allowed = 3 * np.hypot(y[:3] / 4 * np.sqrt(2 / count), 0.15)
     assert (np.abs(result.mean[:3, 1, 0] - y[:3] / 2) < allowed).all()
     np.testing.assert_allclose(result.variance[:3, 1, 0], 0.5, rtol=0.05)
-
-
-def test_it_refuses_a_vector_state():
-    with pytest.raises(InputError, match=r"scalar state.*3 coordinates"):
-        fpfbench.run_filter("lorenz63", "quantile_flow", np.zeros((2, 3)), step=0.01)
