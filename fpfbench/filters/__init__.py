@@ -15,6 +15,8 @@ from fpfbench.filters.path_integral import PathIntegralFilter, PathIntegralSmoot
 from fpfbench.filters.quantile import QuantileFlow
 from fpfbench.filters.transport import DaumHuang, EnsembleTransform, OptimalTransportFPF
 from fpfbench.filters.weighted.bootstrap import Bootstrap
+from fpfbench.filters.weighted.guided import Auxiliary, Guided
+from fpfbench.filters.weighted.sqmc import SequentialQuasiMonteCarlo
 
 FILTERS.register(FeedbackParticleFilter, EnsembleKalmanBucy, Bootstrap, Kalman, KalmanBucy)
 FILTERS.register(PathIntegralFilter, PathIntegralSmoother)
@@ -22,8 +24,10 @@ FILTERS.register(ExtendedKalmanBucy, QuantileFlow)
 FILTERS.register(Unscented, Cubature, Blind)
 FILTERS.register(LocalEnsembleTransform)
 FILTERS.register(EnsembleTransform, OptimalTransportFPF, DaumHuang)
+FILTERS.register(Guided, Auxiliary, SequentialQuasiMonteCarlo)
 
 __all__ = [
+    "Auxiliary",
     "Blind",
     "Bootstrap",
     "Cloud",
@@ -36,6 +40,7 @@ __all__ = [
     "FeedbackParticleFilter",
     "Filter",
     "Gaussian",
+    "Guided",
     "Kalman",
     "KalmanBucy",
     "LocalEnsembleTransform",
@@ -45,6 +50,7 @@ __all__ = [
     "PathIntegralFilter",
     "PathIntegralSmoother",
     "QuantileFlow",
+    "SequentialQuasiMonteCarlo",
     "Setting",
     "Unscented",
 ]

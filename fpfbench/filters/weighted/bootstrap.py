@@ -2,11 +2,12 @@
 
 from typing import ClassVar, NamedTuple
 
-from fpfbench.components.parameters import Share
+from fpfbench.components.parameters import NonNegative, Share
 from fpfbench.core.arrays import Array
 from fpfbench.filters.base import Observation, ParticleFilter, Setting
 from fpfbench.filters.compatibility import Needs
 from fpfbench.filters.estimates import Cloud
+from fpfbench.filters.weighted.jitter import jittered_copies
 from fpfbench.filters.weighted.resampling import Scheme, due_rows
 from fpfbench.filters.weighted.weights import Weights, copy_ancestors
 
@@ -30,6 +31,8 @@ class Bootstrap(ParticleFilter):
 
     resampling: Scheme = "systematic"
     resample_below: Share = 0.5
+    jitter: NonNegative = 0.0
+    """Above 0 this is the regularised filter, with a bandwidth of `jitter`·N^(−1/(d+4))."""
 
     def needs(self) -> Needs:
         return {}
@@ -46,7 +49,19 @@ class Bootstrap(ParticleFilter):
     def predict(self, state: WeightedParticles, setting: Setting, cycle: int) -> WeightedParticles:
         x, weights, may_resample = state
         if may_resample and len(rows := due_rows(weights.ess, self.particles, self.resample_below)):
-            copy_ancestors(x, rows, weights.draw_ancestors(rows, self.resampling, setting.draws))
+            chosen = weights.draw_ancestors(rows, self.resampling, setting.draws)
+            if self.jitter:
+                generators = [setting.draws.generators()[row] for row in rows.tolist()]
+                x[rows] = jittered_copies(
+                    x[rows],
+                    weights.shares[rows],
+                    chosen,
+                    self.jitter,
+                    setting.model.space,
+                    generators,
+                )
+            else:
+                copy_ancestors(x, rows, chosen)
             weights = weights.equalised(rows)
         return WeightedParticles(setting.propagate(x, cycle), weights, False)
 

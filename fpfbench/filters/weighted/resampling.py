@@ -69,10 +69,15 @@ def _counts_from(points_below: Array) -> Array:
     return counts
 
 
-def _systematic(weights: Array, generators: Generators) -> Array:
+def evenly_spaced_counts(weights: Array, offsets: Array) -> Array:
+    """Systematic resampling, given each trial's uniform number."""
     cumulative = _scaled_cumulative(weights)
-    cumulative += np.array([rng.random() for rng in generators])[:, None]
+    cumulative += offsets[:, None]
     return _counts_from(np.minimum(cumulative.astype(np.intp), weights.shape[-1]))
+
+
+def _systematic(weights: Array, generators: Generators) -> Array:
+    return evenly_spaced_counts(weights, np.array([rng.random() for rng in generators]))
 
 
 def _stratified(weights: Array, generators: Generators) -> Array:
