@@ -80,6 +80,24 @@ def against_particles(environments):
         )
 
 
+def linear_as_in_particles(step, steps, dimension=1):
+    """The problem of peer_runs/run_particles.py."""
+    own = {"observation_noise": 0.5 / step**0.5, "prior_mean": 0.0, "dimension": dimension}
+    time = {"step": step, "observation_interval": step, "horizon": steps * step}
+    return {"model": LINEAR | own, "time": time}
+
+
+def sqmc_against_particles(environments):
+    compare(
+        "quasi-Monte Carlo, linear model, N = 128",
+        run_peer(environments, "particles", 128, 1000, 12, "sqmc", TIME["step"], 1),
+        "variance_mse",
+        **linear_as_in_particles(TIME["step"], 1000),
+        trials=150,
+        methods={"ours": {"kind": "sqmc", "particles": 128}},
+    )
+
+
 def against_jax(environments):
     peer = run_peer(environments, "jax", 100, STEPS, 200)
     suite = {"model": LINEAR, "time": TIME, "trials": 200, "methods": {"ours": "fpf"}}
@@ -145,6 +163,7 @@ def whole_suite_draws():
 
 ROWS = {
     "particles": against_particles,
+    "sqmc": sqmc_against_particles,
     "jax": against_jax,
     "dapper": against_dapper,
     "letkf": letkf_against_dapper,

@@ -41,8 +41,14 @@ def rotated(kind, particles, inflation, **more):
     return {"kind": kind, "particles": particles, "inflation": inflation, "rotate": True} | more
 
 
+def regularised(particles, jitter, below):
+    return {"kind": "bootstrap", "particles": particles, "jitter": jitter, "resample_below": below}
+
+
 ROWS = [
     Row("lorenz63-square-root", LORENZ63, rotated("enkbf", 10, 1.02), 0.60),
+    Row("lorenz63-regularised-800", LORENZ63, regularised(800, 0.9, 0.2), 0.28),
+    Row("lorenz63-regularised-4000", LORENZ63, regularised(4000, 0.7, 0.05), 0.27),
     Row("lorenz63-extended", LORENZ63, {"kind": "extended_kalman_bucy", "inflation": 1.91}, 0.92),
     Row("lorenz96-square-root", LORENZ96, rotated("enkbf", 24, 1.013), 0.18),
     Row("lorenz96-letkf", LORENZ96, rotated("letkf", 7, 1.04, radius=4), 0.22),
