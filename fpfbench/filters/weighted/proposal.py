@@ -96,8 +96,8 @@ def locally_optimal(
         path = path_under(setting, x, times, shift)
         residual, sensor = _linearised_misfit(seen, path[-1])
         slopes = _noise_slopes(setting, path, times, sensor)
-        smooth = np.isfinite(slopes).all(axis=(-2, -1))
-        blind = ~(smooth & np.isfinite(residual).all(axis=-1))
+        smooth = _finite(slopes)
+        blind = ~(smooth & _finite(residual[..., None]))
         slopes = np.where(smooth[..., None, None], slopes, 0.0)
         residual = np.where(blind[..., None], 0.0, residual + _apply(slopes, shift))
         left, values, axes = _singular(slopes)
@@ -138,7 +138,7 @@ def _linearised_misfit(seen: Observation, x: Array) -> tuple[Array, Array]:
         return seen.increment / scale - scale * seen.h(x), scale * seen.jacobian(x)
     widths = _PROBE * seen.model.coordinate_scales
     gradient, hessian = _misfit_differences(seen, x, np.diag(widths))
-    smooth = np.isfinite(hessian).all(axis=(-2, -1))
+    smooth = _finite(hessian)
     if len(widths) == 1:
         bends, axes = hessian[..., 0], np.ones((1, 1))
     else:
@@ -168,10 +168,14 @@ def _misfit_differences(seen: Observation, x: Array, probes: Array) -> tuple[Arr
 def _singular(matrices: Array) -> tuple[Array, Array, Array]:
     """The thin SVD. That of one row or column is a norm, which costs far less than LAPACK."""
     if min(matrices.shape[-2:]) > 1:
-        return tuple(np.linalg.svd(matrices, full_matrices=False))
+        return np.linalg.svd(matrices, full_matrices=False)
     norms = np.sqrt(np.square(matrices).sum(axis=(-2, -1), keepdims=True))
     unit, one = matrices / np.where(norms > 0, norms, 1.0), np.ones((1, 1))
     return (one, norms[..., 0], unit) if matrices.shape[-2] == 1 else (unit, norms[..., 0], one)
+
+
+def _finite(matrices: Array) -> Array:
+    return np.asarray(np.isfinite(matrices).all(axis=(-2, -1)))
 
 
 def _product(a: Array, b: Array) -> Array:

@@ -35,8 +35,8 @@ class ScrambledPoints:
 
         if not len(self._keys):
             shape = (_STEPS_A_DRAW, 1 + self._size)
-            keys = [rng.bit_generator.random_raw(shape) for rng in self._generators]
-            self._keys = np.stack(keys, axis=1)
+            drawn = [rng.bit_generator.random_raw(shape) for rng in self._generators]
+            self._keys = np.stack(drawn, axis=1)
         keys, self._keys = self._keys[0, ..., None], self._keys[1:]
         digits = self._digits + keys[:, 1:].astype(np.uint32)
         digits *= (keys[:, 1:] >> 32).astype(np.uint32) | 1
