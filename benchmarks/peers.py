@@ -138,7 +138,7 @@ def unscented_against_filterpy(environments):
     timing = {"step": 0.01, "observation_interval": 0.01, "horizon": 3.0}
     environments.mkdir(parents=True, exist_ok=True)
     records, data = environments / "pendulum.npz", simulate("pendulum", trials=200, **timing)
-    np.savez(records, paths=data.states[:, 1:], observations=data.observations)
+    np.savez(records, paths=data.truth[:, 1:], observations=data.observations)
     compare(
         "unscented filter, pendulum, 200 trials",
         run_peer(environments, "filterpy", records),

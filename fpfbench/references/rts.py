@@ -14,7 +14,8 @@ from fpfbench.filters.kalman.discrete import (
     cycle_matrices,
     mean_after,
 )
-from fpfbench.filters.kalman.roots import compressed, side_by_side
+from fpfbench.filters.kalman.householder import basis_and_factored
+from fpfbench.filters.kalman.roots import compressed, lower_root, side_by_side
 from fpfbench.filters.kalman.scalar import (
     ScalarGaussian,
     is_scalar,
@@ -140,7 +141,6 @@ def _predicted(
     mean = mean_after(state.mean, setting, cycle)
     transition, noise = cycle_matrices(setting, cycle)
     size, wide = len(transition), side_by_side(transition @ state.root, noise)
-    basis, triangle = np.linalg.qr(wide.mT, mode="complete")
-    root = np.ascontiguousarray(triangle[..., :size, :].mT)
-    predicted = RootGaussian(mean, root, state.log_likelihood)
+    basis, triangle = basis_and_factored(wide.mT, complete=True)
+    predicted = RootGaussian(mean, lower_root(triangle), state.log_likelihood)
     return predicted, basis[..., :size, :size], basis[..., :size, size:]

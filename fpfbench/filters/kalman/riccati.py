@@ -69,15 +69,16 @@ def _collocated(drift: Array, diffusion: Array, sensor: Array, length: float) ->
     spans = np.sqrt(length * weights)
     forcing = np.hstack([np.tile(drift, (_STAGES, 1)), np.kron(np.diag(1 / spans), diffusion)])
     # Each row from here on is a linear function of (x₀, ξ).
-    integrate = np.kron(length * integrals, np.eye(size))
     # (I − M)⁻¹ = (I + M)(I + M²)(I + M⁴)… for a small M. Unlike pivoting, this ignores units.
-    velocities, power = forcing, np.kron(length * integrals, drift)
+    # M is a Kronecker product, of a matrix that mixes the stages and one that acts within each.
+    velocities, mixing, power = forcing.reshape(_STAGES, size, -1), integrals, length * drift
     for _ in range(5):
-        velocities, power = velocities + power @ velocities, power @ power
-    states = integrate @ velocities
-    states[:, :size] += np.tile(np.eye(size), (_STAGES, 1))
-    seen = np.kron(np.diag(spans), sensor) @ states
-    moved = np.kron(length * weights, np.eye(size)) @ velocities
+        velocities = velocities + np.tensordot(mixing, power @ velocities, 1)
+        mixing, power = mixing @ mixing, power @ power
+    states = np.tensordot(length * integrals, velocities, 1)
+    states[..., :size] += np.eye(size)
+    seen = np.concatenate(spans[:, None, None] * (sensor @ states))
+    moved = np.tensordot(length * weights, velocities, 1)
     reading, no_pull = np.kron(spans[:, None], np.eye(observed)), np.zeros((size, observed))
     bare = Interval(reading[:0], seen[:0, :size], moved[:, :size], no_pull, moved[:, size:])
     return _squeezed(_observed(bare, reading, seen[:, :size], seen[:, size:]))

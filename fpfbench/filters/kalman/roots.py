@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fpfbench.core.arrays import Array, apply_to_rows
+from fpfbench.filters.kalman.householder import basis_and_factored, factored
 
 
 class Conditioning(NamedTuple):
@@ -24,8 +25,8 @@ class Conditioning(NamedTuple):
 
     basis: Array
     """[Q₁; Q₂]: `(..., m + k, k)`."""
-    log_determinant: Array
-    """Half that of Cov(e) = I + GGᵀ."""
+    pivots: Array
+    """The diagonal of R, whose product squared is the determinant of Cov(e) = I + GGᵀ."""
 
     @property
     def projection(self) -> Array:
@@ -43,7 +44,8 @@ class Conditioning(NamedTuple):
         # The residual is formed first, as |e|² − |Q₁ᵀe|² cancels under a wide prior.
         residual = apply_to_rows(self.basis, explained)
         residual[..., : innovation.shape[-1]] -= innovation
-        return explained, 0.5 * np.vecdot(residual, residual)[:, 0] + self.log_determinant
+        log_determinant = np.add.reduce(np.log(np.abs(self.pivots)), axis=-1)
+        return explained, 0.5 * np.vecdot(residual, residual)[:, 0] + log_determinant
 
 
 def condition(slopes: Array) -> Conditioning:
@@ -51,9 +53,9 @@ def condition(slopes: Array) -> Conditioning:
     stacked = over_identity(slopes)
     if slopes.shape[-1] == 1:
         length = _lengths(stacked.mT)
-        return Conditioning(stacked / length, np.log(length[..., 0, 0]))
-    basis, triangle = np.linalg.qr(stacked)
-    return Conditioning(basis, np.log(np.abs(triangle.diagonal(0, -2, -1))).sum(axis=-1))
+        return Conditioning(stacked / length, length[..., 0])
+    basis, triangle = basis_and_factored(stacked)
+    return Conditioning(basis, triangle.diagonal(0, -2, -1))
 
 
 def over_identity(slopes: Array) -> Array:
@@ -81,8 +83,13 @@ def compressed(root: Array) -> Array:
         return root
     if rows == 1:
         return _lengths(root)
-    # The raw form holds Rᵀ in its lower triangle.
-    return np.multiply(np.linalg.qr(root.mT, mode="raw")[0][..., :rows], _lower(rows), order="C")
+    return lower_root(factored(root.copy().mT))
+
+
+def lower_root(factors: Array) -> Array:
+    """Rᵀ, from an array with R in its upper triangle."""
+    size = factors.shape[-1]
+    return np.multiply(factors.mT[..., :size], _lower(size), order="C")
 
 
 def shared_if_equal(matrices: Array) -> Array:
