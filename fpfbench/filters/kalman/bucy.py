@@ -1,16 +1,17 @@
 """The Kalman–Bucy filter: the exact posterior of a linear Gaussian model in continuous time."""
 
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from fpfbench.core.arrays import Array, apply_to_rows
+from fpfbench.core.spaces import LINE
 from fpfbench.filters.base import Filter, Observation, Setting
 from fpfbench.filters.compatibility import Needs
 from fpfbench.filters.estimates import Gaussian
 from fpfbench.filters.kalman.discrete import LINEAR_NEEDS, linear_model, sensor_of
 from fpfbench.filters.kalman.riccati import Interval, interval_of
-from fpfbench.filters.kalman.scalar import ScalarGaussian, is_scalar, square_of
+from fpfbench.filters.kalman.scalar import Number, ScalarGaussian, is_scalar, square_of
 from fpfbench.filters.kalman.state import RootGaussian, innovation, prior_gaussian, with_root
 from fpfbench.models.traits import Trait
 
@@ -50,11 +51,18 @@ class _Flows:
         return self._known[key]
 
 
+class _Step(NamedTuple):
+    interval: Interval
+    gain: Any
+    spread: Any
+    """At its end: the root, or the variance of a scalar model."""
+
+
 class _KalmanBucyState(NamedTuple):
     posterior: Gaussian
     flows: _Flows
-    steady: tuple[Interval, Array] | None
-    """A step that leaves the covariance as it is, and its gain."""
+    steady: _Step | None
+    """A step that leaves the covariance as it is."""
 
 
 class KalmanBucy(Filter):
@@ -77,26 +85,36 @@ class KalmanBucy(Filter):
         self, state: _KalmanBucyState, setting: Setting, observation: Observation
     ) -> _KalmanBucyState:
         (before, flows, steady), step = state, setting.clock.step
-        interval = flows.over(observation)
-        moved = setting.model.drift_step(before.mean[:, None], observation.time, step)
-        surprise = innovation(before.mean, observation)
-        if is_scalar(setting.model):
-            pull, square = interval.carry_scalar(square_of(before))
-            mean = moved[:, 0] + pull / step * surprise[:, 0]
-            return _KalmanBucyState(ScalarGaussian(mean, square, None, before.space), flows, None)
-        before = with_root(before)
-        if steady is not None and steady[0] is interval:
-            gain, root = steady[1], before.root
+        interval, scalar = flows.over(observation), is_scalar(setting.model)
+        if steady is None or steady.interval is not interval:
+            carry = _carry_scalar if scalar else _carry_root
+            gain, spread, settled = carry(interval, before)
+            taken = _Step(interval, gain / step, spread)
+            steady = taken if settled and observation.adjustment is None else None
         else:
-            gain, root = interval.carry(before.root)
-            gain = gain / step
-            settled = observation.adjustment is None and _same_covariance(root, before.root)
-            steady = (interval, gain) if settled else None
-        moved += apply_to_rows(gain, surprise)
-        return _KalmanBucyState(RootGaussian(moved[:, 0], root), flows, steady)
+            taken = steady
+        moved = setting.model.drift_step(before.mean[:, None], observation.time, step)[:, 0]
+        surprise = innovation(before.mean, observation)
+        if scalar:
+            moved += taken.gain * surprise[:, 0]
+            return _KalmanBucyState(ScalarGaussian(moved, taken.spread, None, LINE), flows, steady)
+        moved += apply_to_rows(taken.gain, surprise)[:, 0]
+        return _KalmanBucyState(RootGaussian(moved, taken.spread), flows, steady)
 
     def estimate(self, state: _KalmanBucyState, setting: Setting) -> Gaussian:
         return state.posterior
+
+
+def _carry_scalar(interval: Interval, before: Gaussian) -> tuple[Number, Number, bool]:
+    square = square_of(before)
+    gain, after = interval.carry_scalar(square)
+    return gain, after, isinstance(after, float) and after == square
+
+
+def _carry_root(interval: Interval, before: Gaussian) -> tuple[Number, Number, bool]:
+    root = with_root(before).root
+    gain, after = interval.carry(root)
+    return gain, after, _same_covariance(after, root)
 
 
 def _same_covariance(root: Array, other: Array) -> bool:

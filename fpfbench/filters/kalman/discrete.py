@@ -16,6 +16,8 @@ from fpfbench.filters.kalman.roots import (
     Conditioning,
     compressed,
     condition,
+    gain_form,
+    log_product,
     shared_if_equal,
     side_by_side,
 )
@@ -27,7 +29,12 @@ from fpfbench.filters.kalman.scalar import (
     square_of,
     squared_length,
 )
-from fpfbench.filters.kalman.state import RootGaussian, prior_gaussian, updated, with_root
+from fpfbench.filters.kalman.state import (
+    RootGaussian,
+    innovation,
+    prior_gaussian,
+    with_root,
+)
 from fpfbench.models.linear import LinearGaussian
 from fpfbench.models.traits import Trait
 
@@ -87,6 +94,18 @@ def _composed(model: LinearGaussian, times: list[float], step: float) -> tuple[A
     return transition, compressed(noise)
 
 
+def _updated_by_gain(state: RootGaussian, observation: Observation, sensor: Array) -> RootGaussian:
+    """As `updated`, but with one product for each trial, which suits a root that they share."""
+    size, scale = state.root.shape[-1], sqrt(observation.exposure)
+    root, response, pivots = gain_form(state.root, scale * (sensor @ state.root))
+    both = (innovation(state.mean, observation) @ (response / scale))[:, 0]
+    total, residual = state.log_likelihood, both[:, size:]
+    if total is not None:
+        level = observation.log_normaliser() - log_product(pivots)
+        total = total + (level - 0.5 * np.vecdot(residual, residual))
+    return RootGaussian(state.mean + both[:, :size], root, total)
+
+
 class Kalman(Filter):
     """The discrete Kalman filter: the exact posterior of the simulated, time-stepped system."""
 
@@ -101,8 +120,7 @@ class Kalman(Filter):
     def update(self, state: Gaussian, setting: Setting, observation: Observation) -> Gaussian:
         if is_scalar(setting.model):
             return scalar_update(state, observation, number(sensor_of(setting, observation)))
-        state = with_root(state)
-        return updated(state, observation, conditioning_of(state.root, setting, observation))[0]
+        return _updated_by_gain(with_root(state), observation, sensor_of(setting, observation))
 
     def predict(self, state: Gaussian, setting: Setting, cycle: int) -> Gaussian:
         mean = mean_after(state.mean, setting, cycle)

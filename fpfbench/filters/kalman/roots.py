@@ -44,8 +44,7 @@ class Conditioning(NamedTuple):
         # The residual is formed first, as |e|² − |Q₁ᵀe|² cancels under a wide prior.
         residual = apply_to_rows(self.basis, explained)
         residual[..., : innovation.shape[-1]] -= innovation
-        log_determinant = np.add.reduce(np.log(np.abs(self.pivots)), axis=-1)
-        return explained, 0.5 * np.vecdot(residual, residual)[:, 0] + log_determinant
+        return explained, 0.5 * np.vecdot(residual, residual)[:, 0] + log_product(self.pivots)
 
 
 def condition(slopes: Array) -> Conditioning:
@@ -56,6 +55,23 @@ def condition(slopes: Array) -> Conditioning:
         return Conditioning(stacked / length, length[..., 0])
     basis, triangle = basis_and_factored(stacked)
     return Conditioning(basis, triangle.diagonal(0, -2, -1))
+
+
+def gain_form(root: Array, slopes: Array) -> tuple[Array, Array, Array]:
+    """The posterior's root, a matrix `(..., m, k + m)` to multiply e by, and R's diagonal.
+
+    The product is the mean's move, and then the whitened innovation, which comes from the columns
+    that complete [Q₁; Q₂] to a square.
+    """
+    seen, size = slopes.shape[-2:]
+    basis, triangle = basis_and_factored(over_identity(slopes), complete=True)
+    root, response = root @ basis[..., seen:, :size], basis[..., :seen, :]
+    response[..., :size] = response[..., :size] @ root.mT
+    return root, response, triangle.diagonal(0, -2, -1)
+
+
+def log_product(pivots: Array) -> Array:
+    return np.asarray(np.add.reduce(np.log(np.abs(pivots)), axis=-1))
 
 
 def over_identity(slopes: Array) -> Array:
