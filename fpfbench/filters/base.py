@@ -73,6 +73,9 @@ class Filter(Component):
         """Roughly the bytes that one trial takes."""
         return 64 * model.state_dim**2
 
+    def preload(self, model: Model) -> None:
+        """Import whatever a step needs, so that no timed step pays for it."""
+
     def slice_numbers(self, model: Model, clock: Clock) -> int:
         """About how many particle coordinates a step should take at once, over all its trials."""
         return CACHE_NUMBERS

@@ -7,9 +7,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fpfbench.core.normals import fill_normals
-from fpfbench.gains import Gain
 from fpfbench.planning.batch import Batch, Progress
-from fpfbench.planning.methods import refusal
+from fpfbench.planning.methods import GainMethod, refusal
 from fpfbench.planning.outputs import BatchResult, CellResult, Status
 from fpfbench.planning.problems import FilterProblem
 from fpfbench.trials.filter_batch import run_filter_batch
@@ -45,5 +44,7 @@ def _warm_up(batch: Batch) -> None:
     np.empty(3_000_000)
     fill_normals([np.random.default_rng(0)], np.empty((1, 1)))
     for cell in batch.cells:
-        if isinstance(gain := getattr(cell.solver, "gain", None), Gain):
-            gain.load(batch.problem.state_dim)
+        if isinstance(cell.solver, GainMethod):
+            cell.solver.gain.load(batch.problem.state_dim)
+        elif isinstance(batch.problem, FilterProblem):
+            cell.solver.preload(batch.problem.model)

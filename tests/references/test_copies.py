@@ -5,7 +5,6 @@ from fpfbench import run_filter, simulate
 from fpfbench.core.errors import InputError
 from fpfbench.models import MODELS, Clock
 from fpfbench.references.base import default_reference
-
 from tests.references.runs import (
     assert_bootstrap_converges,
     assert_same_moments,

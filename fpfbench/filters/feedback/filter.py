@@ -122,6 +122,9 @@ class FeedbackParticleFilter(EnsembleFilter):
         field = 32 * self.particles * model.state_dim * model.observation_dim
         return own + field + gain.memory(self.particles, model.state_dim)
 
+    def preload(self, model: Model) -> None:
+        self.gain.load(model.state_dim)
+
     def slice_numbers(self, model: Model, clock: Clock) -> int:
         return LATTICE_SLICE_NUMBERS if self._takes_lattice(model, clock) else CACHE_NUMBERS
 

@@ -48,6 +48,10 @@ class EnsembleTransform(ParticleFilter):
     def needs(self) -> Needs:
         return {}
 
+    def preload(self, model: Model) -> None:
+        if model.state_dim > 1:
+            import ot  # noqa: F401
+
     def memory(self, model: Model, clock: Clock) -> int:
         return super().memory(model, clock) + 48 * self.particles**2 * (model.state_dim > 1)
 

@@ -38,6 +38,9 @@ class SequentialQuasiMonteCarlo(ParticleFilter):
     def needs(self) -> Needs:
         return {}
 
+    def preload(self, model: Model) -> None:
+        import scipy.stats.qmc  # noqa: F401
+
     def memory(self, model: Model, clock: Clock) -> int:
         return 2 * super().memory(model, clock) + 1024 * (1 + model.noise_dim)
 
