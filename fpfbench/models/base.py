@@ -207,6 +207,8 @@ class Model(Component):
         clusters = gaussian or isinstance(self.prior, MixturePrior)
         found = {
             Trait.SCALAR_STATE: self.state_dim == 1,
+            Trait.PLANAR_STATE: self.state_dim == 2,
+            Trait.ADDITIVE_NOISE: self.diffusion_at(self.prior.mean[None], 0.0).ndim == 2,
             Trait.GAUSSIAN_NOISE: self.gaussian_noise,
             Trait.SCALAR_FACTORS: self.state_dim == 1 or self.gaussian_noise,
             Trait.TRANSITION_DENSITY: spans_space(self.diffusion_at(self.prior.mean[None], 0.0)),

@@ -7,6 +7,8 @@ class Trait(Enum):
     """Each value completes the sentence "The method needs …"."""
 
     SCALAR_STATE = "a scalar state"
+    PLANAR_STATE = "a state with two coordinates"
+    ADDITIVE_NOISE = "process noise that does not depend on the state"
     LINEAR_GAUSSIAN = "a linear model"
     CONSTANT_LINEAR = "a linear model with constant matrices and no input"
     GAUSSIAN_NOISE = "observations in Gaussian noise that does not depend on the state"

@@ -60,7 +60,7 @@ def assert_bootstrap_converges(model, reference, cycles, trials=24, **timing):
 
 
 def assert_slices_match_a_bootstrap(model, reference, **timing):
-    """The distribution functions agree to 0.01, where 200,000 particles are good to about 0.004."""
+    """The distribution functions agree within Kolmogorov's bound for the least effective sample."""
     clock = Clock(horizon=3 * timing.get("observation_interval", timing["step"]), **timing)
     model = MODELS.build(model).on_clock(clock)
     seen = simulate(model, horizon=clock.horizon, trials=2, **timing).observations
@@ -69,9 +69,9 @@ def assert_slices_match_a_bootstrap(model, reference, **timing):
         REFERENCES.build(reference),
         FILTERS.build({"kind": "bootstrap", "particles": 200_000}),
     )
-    exact, sampled = runs = [SoloRun(one, model, clock, 0, range(2), None) for one in methods]
-    for run in runs:
-        run.advance(record)
+    exact, sampled = [SoloRun(one, model, clock, 0, range(2), None) for one in methods]
+    exact.advance(record)
+    bounds = 2.5 / np.sqrt(sampled.advance(record).ess.min(axis=1))
     slices = exact.estimate.slices(slice_directions(model.natural_axes))
     positions, table = slices.project(sampled.estimate.particles), slices.densities
     for row, (trial, direction) in enumerate(np.ndindex(positions.shape[:2])):
@@ -80,4 +80,4 @@ def assert_slices_match_a_bootstrap(model, reference, **timing):
         )
         weights, along = sampled.estimate.weights[trial], positions[trial, direction]
         counted = np.histogram(along, len(table.values[row]), span, weights=weights)[0]
-        assert np.abs(np.cumsum(counted - table.weights[row])).max() < 0.01
+        assert np.abs(np.cumsum(counted - table.weights[row])).max() < bounds[trial]

@@ -1,0 +1,1 @@
+"""The grid filter for a state with two coordinates."""
