@@ -12,7 +12,7 @@ from fpfbench.analysis.samples import Sample
 from fpfbench.core.arrays import Array
 from fpfbench.planning.keys import Table
 from fpfbench.planning.outline import Absent, Cell, Group, Outline, Score, cell_name
-from fpfbench.planning.outputs import Status
+from fpfbench.planning.outputs import Status, reference_error_name
 from fpfbench.planning.suite_files import SuiteSource, find_suite, read_table
 from fpfbench.store.export import Slice, was_kept
 from fpfbench.store.reading import damaged, open_store, reading
@@ -113,6 +113,18 @@ class Results(Outline):
                     f"({lacking}). They are left out of it, and keep their other scores."
                 )
         return notes
+
+    def reference_error(self, cell: Cell, score: Score) -> Array | None:
+        """For each trial, the score that an approximate reference's own error causes."""
+        name = reference_error_name(score.name)
+        if name not in self.root.variables:
+            return None
+        if ("", name) not in self._loaded:
+            stored = self.tree.variables[name]
+            with reading(self.location):
+                self._loaded["", name] = xr.Variable(stored.dims, stored.values)
+        loaded = self._loaded["", name]
+        return loaded.data[tuple(cell.index.get(str(dim), slice(None)) for dim in loaded.dims)]
 
     def times(self, cell: Cell) -> Array:
         return self.nodes[cell.method].coords["time"].values

@@ -59,6 +59,22 @@ def metric_name(metric: Metric) -> str:
     return metric.name or metric.kind
 
 
+def reference_error_name(score: str) -> str:
+    return f"{score}_reference_error"
+
+
+def scored_against_reference(metrics: Sequence[Metric]) -> list[Metric]:
+    return [one for one in metrics if isinstance(one, FilterMetric) and one.needs_reference]
+
+
+def reference_errors(metrics: Sequence[Metric]) -> list[Output]:
+    """What a problem keeps when its reference is approximate and has replicates."""
+    return [
+        Output(reference_error_name(name), f"{name} that the reference's own error causes")
+        for name in map(metric_name, scored_against_reference(metrics))
+    ]
+
+
 def shared_outputs(study: str, record: Record, reference: bool, scalar: bool) -> list[Output]:
     if record.trials == 0:
         return []

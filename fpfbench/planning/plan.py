@@ -30,6 +30,7 @@ from fpfbench.planning.sweeps import (
     read_axes,
     with_distinct_dimensions,
 )
+from fpfbench.references.base import replicates_of
 
 _DEFAULT_METRICS = {"filter": ["rmse"], "gain": ["gain_error", "wrong_sign"]}
 
@@ -79,7 +80,10 @@ class Plan:
     def shared_outputs(self) -> list[Output]:
         reference = any(problem.reference is not None for problem in self._filter_problems)
         suite = self.suite
-        return outputs.shared_outputs(suite.study, suite.record, reference, self.state_dim == 1)
+        shared = outputs.shared_outputs(suite.study, suite.record, reference, self.state_dim == 1)
+        if any(replicates_of(problem.reference) for problem in self._filter_problems):
+            shared += outputs.reference_errors(self.metrics)
+        return shared
 
     def method_outputs(self, method: Method) -> list[Output]:
         suite = self.suite
@@ -172,6 +176,7 @@ def _metrics(suite: Suite) -> list[Metric]:
         if names.count(name) > 1:
             raise InputError(f"{name!r} is listed twice; give one of them a `name`")
         reserved = name in _reserved_names() | RESERVED_DIMENSIONS | {"particles"} | parts
+        reserved |= name in map(outputs.reference_error_name, names)
         if reserved or not name.isidentifier() or name.startswith("_") or name.endswith("_path"):
             raise InputError(f"{name!r} cannot name a score; give the metric another `name`")
     return metrics

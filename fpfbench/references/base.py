@@ -16,6 +16,10 @@ def is_approximate(reference: Filter) -> bool:
     return isinstance(reference, ParticleFilter)
 
 
+def replicates_of(reference: Filter | None) -> int:
+    return getattr(reference, "replicates", 0)
+
+
 def default_reference(model: Model, clock: Clock, smoothing: bool = False) -> Filter | None:
     """The first registered exact reference that serves the problem, if any does."""
     for cls in REFERENCES.kinds.values():

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Literal, get_args
 
 from fpfbench.analysis.intervals import ALPHA
+from fpfbench.analysis.reference_error import reference_error_notes
 from fpfbench.analysis.results import Results, Source, listed, load
 from fpfbench.analysis.samples import beats
 from fpfbench.analysis.summary import Filter, Selection, chosen_scores, reference_note, table
@@ -80,7 +81,7 @@ def score_sheet(
     else:
         grids, notes = [layout.by_score(entries)], [f"{title}." for title in titles.values()]
     notes += [f"{statistic.capitalize()}s of {results.trials:,} trials, with 95% intervals."]
-    notes += [reference_note(cells)]
+    notes += [reference_note(cells), *reference_error_notes(results, cells, scores)]
     if any(isinstance(entry, Best) for column in entries.values() for entry in column.values()):
         notes.append(f"{mark}: significantly the best for its problem and column (paired trials).")
     if counts.diverged:

@@ -111,6 +111,8 @@ class Block(NamedTuple):
     """The reference's `Tabulated` at the end of each cycle, or None where nothing reads it."""
     slices: list[Any] | None = None
     """Likewise its `Slices`, for a vector state."""
+    reference_observations: Sequence[Observation] = ()
+    """They differ from `observations` if the reference is spared the faults."""
 
 
 class Feed:
@@ -176,7 +178,7 @@ class Feed:
             observations = [one._replace(reference=density) for one, density in before]
             self._density = densities[-1]
         return Block(
-            cycles, observations, truth.states, reference, densities or None, slices or None
+            cycles, observations, truth.states, reference, densities or None, slices or None, seen
         )
 
     def _observed(self, cycles: range, truth: TruthBlock, faultless: bool) -> list[Observation]:

@@ -34,6 +34,7 @@ from fpfbench.trials.feed import (
     step_range,
 )
 from fpfbench.trials.recording import Recorder
+from fpfbench.trials.replicates import Replicates
 from fpfbench.trials.scoring import Scorer, evaluated_at, first_failure
 
 _SLICE_NUMBERS = 1 << 22
@@ -95,6 +96,7 @@ def run_filter_batch(batch: Batch, problem: FilterProblem, progress: Progress) -
     wanted = _tabulated_at(batch, clock)
     feed = Feed(problem, batch.seed, batch.trials, with_densities, wanted, sliced_at)
     shared = _SharedRecord(batch, problem, feed)
+    replicates = Replicates(batch, problem)
     cells = [_CellRun(batch, problem, method) for method in methods]
     record = feed.whole_record() if any(method.looks_ahead for method in methods) else None
     slices = _start(batch, problem, cells, record)
@@ -106,6 +108,7 @@ def run_filter_batch(batch: Batch, problem: FilterProblem, progress: Progress) -
     for cycles in cycle_blocks(clock, length):
         block = feed.advance(cycles)
         shared.take(block)
+        replicates.take(block)
         for cell in _healthy(cells):
             cell.scorer.begin(block)
         for done, (rows, noise, _, sharing) in enumerate(slices):
@@ -123,7 +126,7 @@ def run_filter_batch(batch: Batch, problem: FilterProblem, progress: Progress) -
     results = [
         cell.failure or cell.scorer.result(cell.cpu_time, shared.unscorable_from) for cell in cells
     ]
-    return BatchResult(shared.recorder.values, results)
+    return BatchResult(shared.recorder.values | replicates.errors(shared.unscorable_from), results)
 
 
 def _start(
