@@ -37,7 +37,8 @@ def test_every_filter_applies_a_map_once_a_step(kind):
     cls = FILTERS.kinds.get(kind, object)
     method = {"kind": kind} | ({"particles": 400} if issubclass(cls, ParticleFilter) else {})
     linear = Linear(transition=-0.8, process_covariance=0.5)
-    exact = run_filter(linear, "kalman", SEEN, **EACH_STEP)
+    used = np.full(np.shape(SEEN), np.nan) if kind == "blind" else SEEN
+    exact = run_filter(linear, "kalman", used, **EACH_STEP)
     for model, step in ((flipping(), 0.04), (Flipping, 25)):
         try:
             result = run_filter(model, method, SEEN, step=step, observation_interval=step)

@@ -19,7 +19,8 @@ _FATES = {
 
 def on_circle(cell: Cell, state: int) -> bool:
     """Only built-in models are looked up: a store's text never causes an import."""
-    model = MODELS.kinds.get(cell.parameters.get("model.kind", ""))
+    kind = cell.parameters.get("model.of.kind") or cell.parameters.get("model.kind", "")
+    model = MODELS.kinds.get(kind)
     space = getattr(model, "space", None)
     return isinstance(space, Space) and space.coordinate(state).periodic
 
