@@ -13,6 +13,7 @@ import fpfbench
 from fpfbench import InputError
 from tests.helpers import small_suite
 from tests.plugins.samples import SCALED, command, write
+from tests.store.helpers import edit_root
 
 PLUGIN = f"""
 open(__file__ + ".ran", "w").close()
@@ -159,11 +160,10 @@ def test_a_plugin_comes_only_from_the_callers_suite(copied):
 
 @pytest.mark.parametrize("marked", [True, False])
 def test_no_reader_loads_a_stored_kind(copied, capsys, marked):
-    for path in [] if marked else copied.glob("x.zarr/**/zarr.json"):
-        unmarked = json.loads(
-            path.read_text(), object_hook=lambda t: {k: t[k] for k in t if k != "fingerprint"}
+    if not marked:
+        edit_root(
+            copied / "x.zarr", object_hook=lambda t: {k: t[k] for k in t if k != "fingerprint"}
         )
-        path.write_text(json.dumps(unmarked))
     assert command(capsys, "replay", "x.zarr", "--method", "mine", "--trial", 0)[0] == 2
     for reader in ("status", "table", "verify"):
         command(capsys, reader, "x.zarr")

@@ -14,12 +14,12 @@ from fpfbench.planning.keys import Table
 from fpfbench.planning.outline import Absent, Cell, Group, Outline, Score, cell_name
 from fpfbench.planning.outputs import Status, reference_error_name
 from fpfbench.planning.suite_files import SuiteSource, find_suite, read_table
+from fpfbench.store.checksums import damaged
+from fpfbench.store.damage import always_defined
 from fpfbench.store.export import Slice, was_kept
-from fpfbench.store.reading import damaged, open_store, reading
+from fpfbench.store.reading import open_store, reading
 
 _PRESENTATION = ("title", "description", "figures", "claims")
-_ALWAYS_DEFINED = ("mse", "rmse", "mean_mse", "ess", "crps", "coverage", "divergence")
-"""Built-in metrics that every finished trial has, so that a NaN means a lost chunk."""
 
 
 class Counts(NamedTuple):
@@ -67,11 +67,8 @@ class Results(Outline):
         self.trials: int = tree.sizes["trial"]
         self.slices_read: list[Slice] = []
         """Every trajectory read, which an export must keep."""
-        self._always_defined = (self.scores.keys() - self.metrics) | {
-            metric.get("name") or metric["kind"]
-            for metric in tree.attrs["definitions"]["metrics"]
-            if metric["kind"] in _ALWAYS_DEFINED and "fingerprint" not in metric
-        }
+        defined = always_defined(tree.attrs["definitions"])
+        self._always_defined = (self.scores.keys() - self.metrics) | defined
         self._loaded: dict[tuple[str, str], xr.Variable] = {}
         self.cells = [c for c in self.cells if Status.NOT_APPLICABLE not in self.status(c)]
 

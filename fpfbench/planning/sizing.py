@@ -11,7 +11,6 @@ from fpfbench.planning.methods import particles_of
 from fpfbench.planning.outputs import CURVE_POINTS, Output
 from fpfbench.planning.plan import Plan
 from fpfbench.planning.problems import FilterProblem, Problem
-from fpfbench.planning.suite import Record
 
 # Rough costs in seconds. They only size tasks, and must not be measured at run time: the
 # split into batches depends on the suite alone.
@@ -26,6 +25,8 @@ _FIXED_SHARE = 0.05
 _FEWEST_TASKS = 4
 _LARGEST_BATCH = 2000
 _BATCH_BYTES = 400e6
+_CHUNK_TRIALS = 2**16
+_CHUNK_NUMBERS = 2**22
 
 
 class Size(NamedTuple):
@@ -39,6 +40,7 @@ class Size(NamedTuple):
     store_bytes: float
     """Before compression."""
     store_files: int
+    """The chunks of results in a new store."""
 
 
 def particle_steps(problem: Problem, cell: Cell) -> int:
@@ -66,18 +68,20 @@ def measure(plan: Plan) -> Size:
         tasks=len(problems) * ceil(trials / batch),
         batch_bytes=batch * (memory + scores) + min(batch, recorded) * trajectories,
         store_bytes=len(problems) * (trials * scores + recorded * trajectories),
-        store_files=len(problems) * _chunk_files(plan, batch, recorded),
+        store_files=len(problems) * _chunk_files(plan),
     )
 
 
-def chunk_rows(output: Output, record: Record, batch: int) -> int:
-    """Trials in one chunk of a variable: a divisor of `batch`, so that no chunk spans two."""
-    # One trial's particles, or densities over time, are large enough for a chunk.
-    if "particle" in output.dims or output.dims == ("time", "point"):
-        return 1
-    if _for_every_trial(output) or not record.trials:
-        return batch
-    return next(rows for rows in range(min(record.trials, batch), batch + 1) if batch % rows == 0)
+def chunk_rows(trials: int, numbers: int) -> int:
+    """Trials in one chunk of a variable that keeps so many `numbers` for each of `trials`."""
+    # A power of two, so that a store that grows in small steps is seldom cut anew.
+    room = 1 << max(trials - 1, 0).bit_length()
+    return max(min(room, _CHUNK_TRIALS, _CHUNK_NUMBERS // max(numbers, 1)), 1)
+
+
+def kept_trials(name: str, dims: tuple[str, ...], trials: int, recorded: int | None) -> int:
+    """How many trials keep a variable whose `dims` follow `trial`, given `record.trials`."""
+    return trials if recorded is None or _for_every_trial(name, dims) else min(recorded, trials)
 
 
 def refuse_oversized(plan: Plan, size: Size) -> None:
@@ -137,38 +141,42 @@ def _working_bytes(plan: Plan, problem: Problem) -> float:
     return block + noise + sum(method.memory(model, clock) for method in filters)
 
 
-def _for_every_trial(output: Output) -> bool:
-    return not output.dims or output.name.endswith("_path")
+def _for_every_trial(name: str, dims: tuple[str, ...]) -> bool:
+    return not dims or name.endswith("_path")
 
 
-def _chunk_files(plan: Plan, batch: int, recorded: int) -> int:
-    """Of one problem, at most: a chunk that holds only NaN is not written."""
-    trials, record = plan.suite.trials, plan.suite.record
+def _chunk_files(plan: Plan) -> int:
+    """Of one problem."""
+    sizes = _sizes(plan)
 
-    def files(outputs: list[Output]) -> int:
-        return sum(
-            ceil((trials if _for_every_trial(one) else recorded) / chunk_rows(one, record, batch))
-            for one in outputs
-        )
+    def files(output: Output, particles: int) -> int:
+        kept = kept_trials(output.name, output.dims, plan.suite.trials, plan.suite.record.trials)
+        numbers = prod((sizes | {"particle": particles})[dim] for dim in output.dims)
+        return ceil(kept / chunk_rows(kept, numbers))
 
-    statuses = ceil(trials / batch)
-    return files(plan.shared_outputs()) + sum(
-        len(method.variants) * (files(plan.method_outputs(method)) + statuses)
+    return sum(files(output, 0) for output in plan.shared_outputs()) + sum(
+        len(method.variants) * files(output, method.particles)
         for method in plan.methods
+        for output in (*plan.method_outputs(method), Output("status", ""))
     )
+
+
+def _sizes(plan: Plan) -> dict[str, int]:
+    sizes = {"state": plan.state_dim, "point": CURVE_POINTS}
+    if plan.interval:
+        sizes["time"] = int(max(clock.horizon for clock in plan.clocks) / plan.interval + 1e-9) + 1
+    return sizes
 
 
 def _stored_bytes(plan: Plan) -> tuple[float, float]:
     """For one trial of one problem: what every trial keeps, and what only recorded trials add."""
-    sizes = {"state": plan.state_dim, "point": CURVE_POINTS}
-    if plan.interval:
-        sizes["time"] = int(max(clock.horizon for clock in plan.clocks) / plan.interval + 1e-9) + 1
+    sizes = _sizes(plan)
     totals = {True: 0.0, False: 0.0}
 
     def add(outputs: list[Output], particles: int) -> None:
         for output in outputs:
             numbers = prod((sizes | {"particle": particles})[dim] for dim in output.dims)
-            totals[_for_every_trial(output)] += 8.0 * numbers
+            totals[_for_every_trial(output.name, output.dims)] += 8.0 * numbers
 
     add(plan.shared_outputs(), 0)
     for method in plan.methods:

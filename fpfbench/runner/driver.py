@@ -15,13 +15,16 @@ from fpfbench.planning.sizing import Size, measure
 from fpfbench.runner.clusters import Venue, connected
 from fpfbench.runner.errors import RunError
 from fpfbench.runner.failure_ledger import Ledger
+from fpfbench.runner.merging import merging
 from fpfbench.runner.progress import Display
 from fpfbench.runner.splitting import Backlog, Pickles
 from fpfbench.runner.task import Destination
 from fpfbench.runner.worker_side import terms_for
 from fpfbench.store.files import Files, files_at
+from fpfbench.store.journal import recover
 from fpfbench.store.lock import locked
 from fpfbench.store.provenance import provenance
+from fpfbench.store.repair import restore
 from fpfbench.store.target import Target, inspect_store, refuse_full_disk
 from fpfbench.store.zarr_metadata import record_run
 
@@ -53,14 +56,16 @@ def survey(plan: Plan, size: Size, location: str) -> Target:
 
 
 def run_plan(plan: Plan, location: str, venue: Venue, display: Display) -> Outcome:
-    size = measure(plan)
+    size, files = measure(plan), files_at(location)
+    with _reaching(files):
+        restore(files, plan, display.say)
     target, pickles = survey(plan, size, location), Pickles(plan)
-    files = target.files
     with ExitStack() as stack:
         if target.missing_trials or not target.is_ready:
             with _reaching(files):
                 run = stack.enter_context(locked(files, display.say))
                 # Another run may have written between the survey and the lock.
+                recover(files)
                 target = inspect_store(files, plan, size.batch)
                 target.prepare()
         if not target.missing_trials:
@@ -117,7 +122,7 @@ def _compute(
         try:
             # Before any result, so that a killed run leaves none without its provenance.
             record_run(files, record)
-            with display.showing():
+            with display.showing(), merging(destination):
                 dispatcher.run(backlog, backlog.work, ledger.note, ledger.lost)
             ended = True
         except OSError as error:

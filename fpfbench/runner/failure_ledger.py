@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 
 from fpfbench.runner.progress import Display
-from fpfbench.runner.task import Destination, Task
+from fpfbench.runner.task import Destination, Task, failure_records
 from fpfbench.store.failures import FAILURES, Failure, parse_failures, write_failures
 from fpfbench.store.target import Target
 
@@ -53,11 +53,11 @@ class Ledger:
 
     def lost(self, task: Task, error: str) -> None:
         """Record a task that could not record itself."""
-        failures = []
-        for trials, cells in task.parts:
-            for cell in cells:
-                failures.append(self._destination.fail(cell, trials, error))
-        self.note(task, failures)
+        records = [
+            failure_records(cell, trials, error) for trials, cells in task.parts for cell in cells
+        ]
+        self._destination.write([entry for entry, _ in records])
+        self.note(task, [failure for _, failure in records])
 
     def save(self, retried: bool) -> None:
         """`retried` says that the run came to its end, and so replaced the earlier failures."""

@@ -3,7 +3,8 @@
 import errno
 import pickle
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -14,9 +15,10 @@ from fpfbench.planning.batch import Progress
 from fpfbench.planning.outputs import BatchResult, Status
 from fpfbench.planning.sweeps import Coordinates
 from fpfbench.runner.errors import RunError
-from fpfbench.store.chunk_writer import ChunkWriter, Place
+from fpfbench.store.chunk_writer import Place
 from fpfbench.store.failures import Failure
 from fpfbench.store.files import files_at
+from fpfbench.store.journal import Entry, append, merge
 from fpfbench.store.lock import holds
 from fpfbench.trials.run_batch import run_batch
 
@@ -44,7 +46,7 @@ class Part(NamedTuple):
 
 
 class Task(NamedTuple):
-    """Some trials of one problem. It alone writes to the chunks that hold them."""
+    """Some trials of one problem."""
 
     problem: bytes
     """A pickled batch with no cells and no trials."""
@@ -56,7 +58,7 @@ class Task(NamedTuple):
         return sum(part.work for part in self.parts)
 
     def pieces(self) -> list["Task"]:
-        """A task for each cell of each batch. They share chunks, so they must take turns."""
+        """A task for each cell of each batch."""
         return [
             self._replace(parts=[Part(trials, [cell])])
             for trials, cells in self.parts
@@ -69,16 +71,35 @@ class Destination:
 
     def __init__(self, location: str, run: str) -> None:
         self.files, self.run = files_at(location), run
-        self._writer = ChunkWriter(self.files)
+        self._unreadable = 0
 
     def require_claim(self) -> None:
         """Stops a task that has outlived its driver before it can meet the next run's tasks."""
         if not holds(self.files, self.run):
             raise RunError(f"{self.files.location} was removed, or taken over by another run")
 
-    def write(self, place: Place, trials: list[int], values: dict[str, Any]) -> None:
+    def write(self, entries: list[Entry]) -> None:
+        """Add one batch to the journal."""
+        self.require_claim()
+        with self._needing_room():
+            append(self.files, self.run, entries)
+
+    def merge(self) -> None:
+        """Move the journal into the arrays. For the driver alone."""
+        with self._needing_room():
+            self._unreadable += merge(self.files, self.run, self.require_claim)
+
+    def require_nothing_lost(self) -> None:
+        if self._unreadable:
+            raise RunError(
+                f"{self._unreadable:,} of the batches written to {self.files.location} were "
+                "damaged there. The rest is stored; run the same command again"
+            )
+
+    @contextmanager
+    def _needing_room(self) -> Iterator[None]:
         try:
-            self._writer.write(place, trials, values)
+            yield
         except OSError as error:
             if error.errno not in _NO_ROOM:
                 raise
@@ -87,9 +108,11 @@ class Destination:
                 "kept; free some space and run the same command again"
             ) from None
 
-    def fail(self, cell: PlacedCell, trials: list[int], error: str) -> Failure:
-        self.write(cell.place, trials, {"status": np.full(len(trials), Status.ERROR, np.uint8)})
-        return Failure(*cell.place, cell.label, cell.at, trials[0], trials[-1], error)
+
+def failure_records(cell: PlacedCell, trials: list[int], error: str) -> tuple[Entry, Failure]:
+    """What the store and the ledger record of a batch that failed in a cell."""
+    entry = Entry(cell.place, trials, {"status": np.full(len(trials), Status.ERROR, np.uint8)})
+    return entry, Failure(*cell.place, cell.label, cell.at, trials[0], trials[-1], error)
 
 
 def perform(task: Task, destination: Destination, progress: Progress) -> list[Failure]:
@@ -120,25 +143,25 @@ def _perform_part(
 
     def compute() -> BatchResult:
         chosen = [loaded[cell.place] for cell in cells]
-        result = run_batch(replace(_load(task.problem), cells=chosen, trials=part.trials), progress)
-        destination.require_claim()
-        destination.write(task.shared, part.trials, result.shared)
-        return result
+        return run_batch(replace(_load(task.problem), cells=chosen, trials=part.trials), progress)
 
+    entries, failures = [], []
     loaded = {cell.place: attempt([cell], _load, cell.pickled) for cell in part.cells}
     cells = [cell for cell in part.cells if cell.place not in errors]
     if cells and (result := attempt(cells, compute)):
+        entries.append(Entry(task.shared, part.trials, result.shared))
         for cell, (status, values, error) in zip(cells, result.cells, strict=True):
             if error:
                 errors[cell.place] = error
             else:
-                # The status goes last: it vouches for everything before it.
-                last = values | {"status": status}
-                attempt([cell], destination.write, cell.place, part.trials, last)
-    if errors:
-        destination.require_claim()
-    failed = [cell for cell in part.cells if cell.place in errors]
-    return [destination.fail(cell, part.trials, errors[cell.place]) for cell in failed]
+                entries.append(Entry(cell.place, part.trials, values | {"status": status}))
+    for cell in part.cells:
+        if cell.place in errors:
+            entry, failure = failure_records(cell, part.trials, errors[cell.place])
+            entries.append(entry)
+            failures.append(failure)
+    destination.write(entries)
+    return failures
 
 
 _load = lru_cache(maxsize=256)(pickle.loads)

@@ -1,23 +1,19 @@
-"""Writing results as Zarr chunks.
+"""Reading and writing the chunks of results. Only the holder of the store's lock may write.
 
-A task writes hundreds of small chunks, and zarr's array machinery costs milliseconds for each.
-So they are encoded here, in the one way that `zarr_metadata` declares: little-endian,
-then Zstandard.
+Zarr's array machinery costs milliseconds for each chunk, so they are encoded by `grids`, in the
+one way that `zarr_metadata` declares.
 """
 
-import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numcodecs.zstd import Zstd
 
 from fpfbench.core.arrays import Array
+from fpfbench.store.checksums import ROOT, damaged, parse_root
 from fpfbench.store.files import Files
-
-ZSTD_LEVEL = 1
-_CODEC = Zstd(level=ZSTD_LEVEL)
+from fpfbench.store.grids import Grid, Index, stored_grids
 
 
 class Place(NamedTuple):
@@ -26,67 +22,67 @@ class Place(NamedTuple):
     group: str
     position: tuple[int, ...]
 
-
-class _Grid(NamedTuple):
-    chunk: tuple[int, ...]
-    dtype: np.dtype
-    fill_value: float
+    def path(self, variable: str) -> str:
+        return f"{self.group}/{variable}" if self.group else variable
 
 
 class ChunkWriter:
-    """The caller must be the only one who writes to the chunks of the trials that it names."""
+    """Writes into the layout that the store has when this is made."""
 
     def __init__(self, files: Files) -> None:
         self._files = files
-        self._grids: dict[str, _Grid] = {}
+        self.grids = stored_grids(parse_root(files.read(ROOT) or b"", files.location))
 
     def write(self, place: Place, trials: Sequence[int], values: Mapping[str, Array]) -> None:
         """Write each variable's rows at the first of the increasing `trials`, in the order given.
 
         Other trials in the same chunks keep what they have.
         """
-        numbers = np.asarray(trials)
         for name, rows in values.items():
-            if len(rows):
-                path = f"{place.group}/{name}" if place.group else name
-                self._write_rows(path, place.position, numbers[: len(rows)], rows)
+            piece = (np.asarray(trials[: len(rows)], int), rows)
+            write_rows(self._files, self.grids[place.path(name)], place.position, [piece])
 
-    def _write_rows(self, path: str, position: tuple[int, ...], trials: Array, rows: Array) -> None:
-        grid = self._grid(path)
-        length, *widths = grid.chunk[len(position) :]
-        indices, starts = np.unique(trials // length, return_index=True)
-        # A later axis spans several chunks only once growth has lengthened it.
-        tiles = [range(-(-size // w)) for size, w in zip(rows.shape[1:], widths, strict=True)]
-        for index, start, stop in zip(indices, starts, [*starts[1:], len(trials)], strict=True):
-            for tile in product(*tiles):
-                cut = [slice(at * w, (at + 1) * w) for at, w in zip(tile, widths, strict=True)]
-                key = "/".join([path, "c", *map(str, (*position, index, *tile))])
-                part = rows[start:stop, *cut]
-                self._update(key, grid, (length, *widths), trials[start:stop] % length, part)
 
-    def _update(
-        self, key: str, grid: _Grid, shape: tuple[int, ...], offsets: Array, rows: Array
-    ) -> None:
-        blank = rows.dtype.kind == "f" and np.isnan(rows).all()
-        stored = self._files.read(key) if blank or len(offsets) < shape[0] else None
-        if stored is None:
-            if blank:
-                return
-            chunk = np.full(shape, grid.fill_value, grid.dtype)
-        else:
-            chunk = np.frombuffer(_CODEC.decode(stored), grid.dtype).reshape(shape).copy()
+def write_rows(
+    files: Files, grid: Grid, position: Index, pieces: Iterable[tuple[Array, Array]]
+) -> None:
+    """Each piece is some trials and their rows. No chunk is rewritten twice."""
+    length, *widths = grid.chunk[grid.axis :]
+    touching: dict[int, list[tuple[Array, Array]]] = {}
+    for trials, rows in pieces:
+        for number in np.unique(trials // length).tolist():
+            inside = trials // length == number
+            touching.setdefault(number, []).append((trials[inside] % length, rows[inside]))
+    # A later axis spans several chunks only once growth has lengthened it.
+    for number, *tile in product(touching, *map(range, grid.counts[grid.axis + 1 :])):
+        index = (*position, number, *tile)
+        chunk = read_chunk(files, grid, index).reshape(length, *widths)
+        for offsets, rows in touching[number]:
+            part = rows[:, *grid.region(index)[grid.axis + 1 :]]
             chunk[offsets] = grid.fill_value
-        chunk[:, *map(slice, rows.shape[1:])][offsets] = rows
-        self._files.write(key, bytes(_CODEC.encode(chunk)))
+            chunk[:, *map(slice, part.shape[1:])][offsets] = part
+        files.write(grid.key(index), grid.encode(chunk))
 
-    def _grid(self, path: str) -> _Grid:
-        if path not in self._grids:
-            if (text := self._files.read(f"{path}/zarr.json")) is None:
-                raise FileNotFoundError(f"{self._files.location} has no array {path!r}")
-            document = json.loads(text)
-            self._grids[path] = _Grid(
-                tuple(document["chunk_grid"]["configuration"]["chunk_shape"]),
-                np.dtype(document["data_type"]).newbyteorder("<"),
-                float(document["fill_value"]),
-            )
-        return self._grids[path]
+
+def read_chunk(files: Files, grid: Grid, index: Index) -> Array:
+    data = files.read(grid.key(index))
+    if (chunk := grid.decode(data)) is None:
+        fate = "missing" if data is None else "corrupt"
+        raise damaged(files.location, f"{grid.key(index)} is {fate}")
+    return chunk
+
+
+def read_region(files: Files, grid: Grid, region: Sequence[slice]) -> Array:
+    """Blank wherever `region` reaches past what the array holds."""
+    values = np.full([part.stop - part.start for part in region], grid.fill_value, grid.dtype)
+    along = zip(region, grid.chunk, grid.counts, strict=True)
+    numbers = [range(part.start // w, min(-(-part.stop // w), count)) for part, w, count in along]
+    for index in product(*numbers):
+        source, target = [], []
+        for part, held in zip(region, grid.region(index), strict=True):
+            start = max(part.start, held.start)
+            stop = max(min(part.stop, held.stop), start)
+            source.append(slice(start - held.start, stop - held.start))
+            target.append(slice(start - part.start, stop - part.start))
+        values[*target] = read_chunk(files, grid, index)[*source]
+    return values

@@ -1,5 +1,6 @@
 """A small, portable copy of a store: one zip, with few and well-compressed chunks."""
 
+import json
 import tempfile
 import warnings
 import zipfile
@@ -12,10 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 import zarr
-from zarr.codecs import BloscCodec
+from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
 
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
+from fpfbench.store.checksums import ROOT, sealed
 from fpfbench.store.reading import reading
 
 Index = dict[str, int | slice]
@@ -40,6 +42,7 @@ def write_export(tree: xr.DataTree, out: Path, slices: Sequence[Slice] | None) -
         with tempfile.TemporaryDirectory(dir=out.parent, prefix=".export-") as scratch:
             folder, archive = Path(scratch, "store"), Path(scratch, "store.zip")
             _copy(tree, folder, slices)
+            _seal(folder)
             _zip(folder, archive)
             archive.replace(out)
     except OSError as error:
@@ -99,13 +102,14 @@ def _create(group: zarr.Group, name: str, variable: xr.Variable, kept: Any) -> z
     for size in reversed(sizes.values()):
         chunks.insert(0, max(min(size, _CHUNK_NUMBERS // prod(chunks)), 1))
     text = variable.dtype.kind in "OTU"
+    codec = ZstdCodec() if text else BloscCodec(cname="zstd", clevel=7, shuffle="shuffle")
     return group.create_array(
         name,
         shape=variable.shape,
         chunks=tuple(chunks),
         dtype=str if text else variable.dtype,
         fill_value=np.nan if variable.dtype.kind == "f" else None,
-        compressors="auto" if text else BloscCodec(cname="zstd", clevel=7, shuffle="shuffle"),
+        compressors=[codec, Crc32cCodec()],
         dimension_names=list(map(str, variable.dims)),
         attributes=variable.attrs | ({} if kept is None else {_KEPT: kept}),
     )
@@ -130,6 +134,13 @@ def _coarse(name: str, values: Array) -> Array:
             with np.errstate(over="ignore"):
                 return np.round(values / step) * step
     return values
+
+
+def _seal(folder: Path) -> None:
+    """Blank chunks are left out, so the root lists the others."""
+    files = (path for path in folder.rglob("*") if path.is_file() and path.name != ROOT)
+    chunks = sorted(path.relative_to(folder).as_posix() for path in files)
+    (folder / ROOT).write_bytes(sealed(json.loads((folder / ROOT).read_bytes()), chunks=chunks))
 
 
 def _zip(folder: Path, out: Path) -> None:

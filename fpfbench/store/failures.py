@@ -7,6 +7,7 @@ from typing import NamedTuple
 from fpfbench.core.arrays import Array
 from fpfbench.planning.outputs import Status
 from fpfbench.planning.sweeps import Coordinates, describe
+from fpfbench.store.checksums import checksum_of
 from fpfbench.store.files import BOOKKEEPING, Files
 
 FAILURES = f"{BOOKKEEPING}/failures.json"
@@ -36,12 +37,26 @@ class Failure(NamedTuple):
 
 
 def parse_failures(text: bytes | None) -> list[Failure]:
-    entries = json.loads(text or b"[]")
-    return [Failure(**entry | {"position": tuple(entry["position"])}) for entry in entries]
+    """Empty if the file is damaged: the statuses still say which trials failed."""
+    return intact_failures(text) or []
+
+
+def intact_failures(text: bytes | None) -> list[Failure] | None:
+    try:
+        entries = [] if text is None else json.loads(text)
+        # Format 1 has the bare list.
+        if isinstance(entries, dict):
+            if entries["checksum"] != checksum_of(entries["failures"]):
+                return None
+            entries = entries["failures"]
+        return [Failure(**entry | {"position": tuple(entry["position"])}) for entry in entries]
+    except (ValueError, KeyError, TypeError):
+        return None
 
 
 def write_failures(files: Files, failures: Iterable[Failure]) -> None:
     if entries := [failure._asdict() for failure in failures]:
-        files.write(FAILURES, json.dumps(entries, indent=1).encode())
+        document = {"failures": entries, "checksum": checksum_of(entries)}
+        files.write(FAILURES, json.dumps(document, indent=1).encode())
     else:
         files.remove(FAILURES)

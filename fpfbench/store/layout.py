@@ -11,10 +11,9 @@ from fpfbench.components.parameters import plain
 from fpfbench.core.arrays import Array
 from fpfbench.planning.outputs import CURVE_POINTS, Output, Status
 from fpfbench.planning.plan import Plan
-from fpfbench.planning.sizing import chunk_rows
 from fpfbench.planning.sweeps import Axis, Coordinates
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -22,7 +21,6 @@ class ArrayLayout:
     name: str
     dims: tuple[str, ...]
     shape: tuple[int, ...]
-    chunks: tuple[int, ...]
     dtype: str
     fill_value: float
     attrs: dict[str, Any]
@@ -47,8 +45,8 @@ Groups = dict[str, GroupLayout]
 
 
 def plan_layout(plan: Plan, chunk_trials: int) -> list[GroupLayout]:
-    """The root, then a group for each method. No chunk spans two cells or two batches."""
-    root = _group(plan, "", {}, plan.axes, plan.shared_outputs(), 0, chunk_trials)
+    """The root, then a group for each method. `grids` cuts their arrays into chunks."""
+    root = _group(plan, "", {}, plan.axes, plan.shared_outputs(), 0)
     definitions = {
         "seed": plan.suite.seed,
         "metrics": plain(plan.metrics),
@@ -64,7 +62,7 @@ def plan_layout(plan: Plan, chunk_trials: int) -> list[GroupLayout]:
         }
         path, axes = plan.group_name(method.label), [*plan.axes, *method.axes]
         outputs = plan.method_outputs(method)
-        groups.append(_group(plan, path, attrs, axes, outputs, method.particles, chunk_trials))
+        groups.append(_group(plan, path, attrs, axes, outputs, method.particles))
     return groups
 
 
@@ -84,7 +82,6 @@ def _group(
     axes: Sequence[Axis],
     outputs: list[Output],
     particles: int,
-    chunk_trials: int,
 ) -> GroupLayout:
     coordinates = {axis.dimension: np.array(axis.labels) for axis in axes}
     coordinates["trial"] = np.arange(plan.suite.trials)
@@ -100,10 +97,8 @@ def _group(
     def array(output: Output, dtype: str = "float64", fill_value: float = np.nan) -> ArrayLayout:
         dims = leading + output.dims
         shape = tuple(sizes[dim] for dim in dims)
-        rows = chunk_rows(output, plan.suite.record, chunk_trials)
-        chunks = (1,) * len(axes) + (rows,) + shape[len(leading) :]
         described = {"long_name": output.long_name} | output.attrs
-        return ArrayLayout(output.name, dims, shape, chunks, dtype, fill_value, described)
+        return ArrayLayout(output.name, dims, shape, dtype, fill_value, described)
 
     arrays = [array(output) for output in outputs]
     if path:

@@ -100,8 +100,9 @@ def _beat(files: Files, lock: dict[str, Any], released: threading.Event) -> None
 
 def _parsed(text: bytes | None) -> dict[str, Any]:
     try:
-        return json.loads(text or b"{}")
-    except ValueError:
+        lock = json.loads(text or b"{}")
+        return lock if {"run", "host", "pid", "started"} <= lock.keys() else {}
+    except (ValueError, AttributeError):
         return {}
 
 

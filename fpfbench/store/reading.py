@@ -1,6 +1,5 @@
 """Opening a store, as a folder, a URL or an exported zip. Reading never runs code from it."""
 
-import json
 import os
 import zipfile
 from collections.abc import Iterator
@@ -11,9 +10,12 @@ from typing import Any
 
 import fsspec
 import xarray as xr
-from zarr.storage import ZipStore
+from zarr.storage import FsspecStore, LocalStore, ZipStore
 
 from fpfbench.core.errors import InputError
+from fpfbench.store.checked_store import CheckedStore, required_chunks
+from fpfbench.store.checksums import SPARE_ROOT, Document, damaged, parse_root
+from fpfbench.store.coordinates import is_sound
 from fpfbench.store.layout import FORMAT_VERSION
 
 _METADATA = "zarr.json"
@@ -24,18 +26,18 @@ def open_store(location: str | PathLike[str]) -> xr.DataTree:
     """The store as a lazy tree: a group for each method."""
     name = os.fspath(location)
     source, text = _find(name)
-    with reading(name):
-        metadata = json.loads(text)
+    metadata = parse_root(text, name)
     _check_format(name, metadata)
     with reading(name):
         tree = xr.open_datatree(
-            source,
+            CheckedStore(source, name, required_chunks(metadata)),  # type: ignore[arg-type]
             engine="zarr",
             consolidated=bool(metadata.get("consolidated_metadata")),
             decode_times=False,
             decode_timedelta=False,
         )
         _check_whole(tree)
+        _check_coordinates(tree, metadata)
     tree.encoding["source"] = name
     return tree
 
@@ -52,10 +54,6 @@ def reading(location: str) -> Iterator[None]:
         raise damaged(location, cause) from None
 
 
-def damaged(location: str, cause: str) -> InputError:
-    return InputError(f"{location}: the store is truncated or damaged ({cause})")
-
-
 def _find(name: str) -> tuple[Any, bytes]:
     """What xarray should open, and the root's metadata."""
     try:
@@ -67,8 +65,13 @@ def _find(name: str) -> tuple[Any, bytes]:
         if (local or name.endswith(".zip")) and files.isfile(path):
             return _find_in_zip(name, path if local else _downloaded(files, path))
         try:
-            return path if local else name, files.cat_file(f"{path.rstrip('/')}/{_METADATA}")
+            text = files.cat_file(f"{path.rstrip('/')}/{_METADATA}")
+            if local:
+                return LocalStore(Path(path), read_only=True), text
+            return FsspecStore.from_url(name, read_only=True), text
         except FileNotFoundError:
+            if files.exists(f"{path.rstrip('/')}/{SPARE_ROOT}"):
+                raise damaged(name, f"{_METADATA} is missing") from None
             cause = f"{_FOREIGN}: it has no {_METADATA}" if files.exists(path) else "no such store"
             raise InputError(f"{name}: {cause}") from None
     except InputError:
@@ -90,6 +93,12 @@ def _find_in_zip(name: str, path: str) -> tuple[ZipStore, bytes]:
         hint = "; give the store that `fpfbench run` made of it" * name.endswith(".toml")
         raise InputError(f"{name}: {_FOREIGN}: it is neither a folder nor a zip{hint}")
     with reading(name), zipfile.ZipFile(path) as archive:
+        # A member whose name is damaged in the zip's index would read as absent. Opening it
+        # compares that name with the one beside its data.
+        for member in archive.infolist():
+            archive.open(member).close()
+            if b"PK\x01\x02" in member.comment + member.extra:
+                raise ValueError("the zip's index is corrupt")
         if _METADATA not in archive.namelist():
             raise InputError(f"{name}: {_FOREIGN}: the zip has no {_METADATA} at its top level")
         return ZipStore(path, mode="r"), archive.read(_METADATA)
@@ -105,6 +114,15 @@ def _check_format(name: str, metadata: Any) -> None:
         )
     if not (attrs and isinstance(version, int) and {"suite", "definitions"} <= attrs.keys()):
         raise InputError(f"{name}: {_FOREIGN}: it is Zarr data without a format version and suite")
+
+
+def _check_coordinates(tree: xr.DataTree, root: Document) -> None:
+    for node in tree.subtree:
+        attrs = {str(key): value for key, value in node.attrs.items()}
+        for name, axis in node.coords.items():
+            path = f"{node.path}/{name}".lstrip("/")
+            if not is_sound(root, path, axis.values, attrs):
+                raise ValueError(f"the coordinate {path} is wrong")
 
 
 def _check_whole(tree: xr.DataTree) -> None:

@@ -6,20 +6,32 @@ that one file moves the whole store from one layout to the next.
 
 import json
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
-from zarr.codecs import BytesCodec, ZstdCodec
+from zarr.codecs import BytesCodec, Crc32cCodec, ZstdCodec
 from zarr.storage import MemoryStore
 
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.store.chunk_writer import ZSTD_LEVEL
-from fpfbench.store.files import BOOKKEEPING, Files
+from fpfbench.store.checksums import (
+    ROOT,
+    SPARE_ROOT,
+    Document,
+    damaged,
+    parse_root,
+    sealed,
+    write_root,
+)
+from fpfbench.store.coordinates import listed_coordinates
+from fpfbench.store.files import BOOKKEEPING, Files, Folder
+from fpfbench.store.grids import ZSTD_LEVEL, Grid, stored_grids
 from fpfbench.store.layout import FORMAT_VERSION, ArrayLayout, GroupLayout
+from fpfbench.store.reading import reading
+from fpfbench.store.repacking import planned_grids, remove_old_chunks, write_new_chunks
 
-_ROOT = "zarr.json"
 _UNSETTLED = f"{BOOKKEEPING}/unsettled"
 
 # Growth can turn whole labels into real or textual ones. Each type keeps its chunks under other
@@ -31,24 +43,57 @@ _CHUNK_NAMES: dict[str, Any] = {
 
 
 def write_layout(files: Files, groups: list[GroupLayout]) -> None:
-    """If this is interrupted, the store is whole in one layout and `is_unsettled` says so."""
-    documents = _render(groups)
-    root = documents.pop(_ROOT)
-    nodes = {key: documents.pop(key) for key in list(documents) if key.endswith(f"/{_ROOT}")}
+    """Give the store this layout, in today's format, keeping the results of its arrays.
+
+    If this is interrupted, the store is whole in one layout and `is_unsettled` says so.
+    """
+    before = root_document(files)
+    old = stored_grids(before) if before else {}
+    grids = planned_grids(groups, old)
+    documents = _render(groups, grids)
+    root = json.loads(documents.pop(ROOT))
+    nodes = {key: documents.pop(key) for key in list(documents) if key.endswith(f"/{ROOT}")}
     files.write(_UNSETTLED, b"")
-    for key, data in (documents | {_ROOT: root} | nodes).items():
+    for path, grid in grids.items():
+        write_new_chunks(files, grid, old.get(path))
+    for key, data in documents.items():
         files.write(key, data)
+    write_root(files, json.loads(sealed(root, coordinates=listed_coordinates(groups))))
+    for key, data in nodes.items():
+        files.write(key, data)
+    for grid in grids.values():
+        remove_old_chunks(files, grid)
     files.remove(_UNSETTLED)
 
 
 def is_unsettled(files: Files) -> bool:
-    return files.read(_UNSETTLED) is not None
+    """Whether a change of layout was interrupted, or the store is of an older format."""
+    if files.read(_UNSETTLED) is not None:
+        return True
+    root = root_document(files)
+    return root is not None and root["attributes"]["format_version"] < FORMAT_VERSION
+
+
+def root_document(files: Files) -> Document | None:
+    """With the metadata of every group and array, consolidated or not."""
+    if (text := files.read(ROOT)) is None:
+        return None
+    root = parse_root(text, files.location)
+    if not root.get("consolidated_metadata"):
+        members = _opened(files).members(max_depth=None)
+        nodes = {path: json.loads(files.read(f"{path}/{ROOT}") or b"") for path, _ in members}
+        root["consolidated_metadata"] = {"metadata": nodes}
+    return root
 
 
 def open_root(files: Files) -> zarr.Group | None:
     """None where a store may be created. Refuses a place that holds something else."""
-    text = files.read(_ROOT)
-    if text is None and (files.is_vacant() or is_unsettled(files)):
+    text = files.read(ROOT)
+    if files.read(SPARE_ROOT) is not None:
+        if text is None:
+            raise damaged(files.location, f"{ROOT} is missing")
+        parse_root(text, files.location)
+    elif text is None and (files.is_vacant() or is_unsettled(files)):
         return None
     try:
         attrs = json.loads(text or b"")["attributes"]
@@ -60,40 +105,50 @@ def open_root(files: Files) -> zarr.Group | None:
         ) from None
     if version > FORMAT_VERSION:
         raise InputError(f"{files.location} has store format {version}; upgrade fpfbench to use it")
-    return zarr.open_group(files.location, mode="r")
+    return _opened(files)
+
+
+def _opened(files: Files) -> zarr.Group:
+    # Zarr would read "::" in a string as a chain of URLs.
+    place = Path(files.location) if isinstance(files, Folder) else files.location
+    return zarr.open_group(place, mode="r")
 
 
 def read_layout(root: zarr.Group, location: str) -> list[GroupLayout]:
-    groups = [("", root), *root.groups()]
-    for _, group in groups:
-        for name, array in group.arrays():
-            if _dims(array) != (name,) and not _is_writable(array, root.attrs["chunk_trials"]):
-                raise InputError(
-                    f"{location} is an export or a rewritten copy, which can be read but not "
-                    "resumed; use the original store, or --out for a new one"
-                )
-    return [_group_layout(*member) for member in groups]
+    if not is_writable(root):
+        raise InputError(
+            f"{location} is an export or a rewritten copy, which can be read but not "
+            "resumed; use the original store, or --out for a new one"
+        )
+    with reading(location):
+        return [_group_layout(*member) for member in [("", root), *root.groups()]]
+
+
+def is_writable(root: zarr.Group) -> bool:
+    groups = [root, *(group for _, group in root.groups())]
+    arrays = (member for group in groups for member in group.arrays())
+    return all(_dims(array) == (name,) or _is_writable(array) for name, array in arrays)
 
 
 def record_run(files: Files, run: dict[str, Any]) -> None:
     """Add a run's provenance to the root, or replace the entry with its `id`."""
-    document = json.loads(files.read(_ROOT) or b"")
+    document = parse_root(files.read(ROOT) or b"", files.location)
     attrs = document["attributes"]
     attrs["runs"] = [other for other in attrs.get("runs", []) if other["id"] != run["id"]] + [run]
-    files.write(_ROOT, json.dumps(document).encode())
+    write_root(files, document)
 
 
 def _dims(array: Any) -> tuple[str, ...]:
     return tuple(array.metadata.dimension_names or ())
 
 
-def _is_writable(array: Any, chunk_trials: Any) -> bool:
-    """Whether its chunks are cut and encoded as tasks write them."""
+def _is_writable(array: Any) -> bool:
+    """Whether its chunks are cut and encoded as `grids` writes them."""
     if "trial" not in (dims := _dims(array)):
         return False
-    *cells, rows = array.chunks[: dims.index("trial") + 1]
     codecs = [type(codec) for codec in array.metadata.codecs]
-    return set(cells) <= {1} and chunk_trials % rows == 0 and codecs == [BytesCodec, ZstdCodec]
+    known = codecs in ([BytesCodec, ZstdCodec], [BytesCodec, ZstdCodec, Crc32cCodec])
+    return known and set(array.chunks[: dims.index("trial")]) <= {1}
 
 
 def _group_layout(path: str, group: zarr.Group) -> GroupLayout:
@@ -102,34 +157,45 @@ def _group_layout(path: str, group: zarr.Group) -> GroupLayout:
         if (dims := _dims(array)) == (name,):
             coordinates[name] = np.asarray(array[:])
         else:
-            stored = (array.shape, array.chunks, str(array.dtype), float(array.fill_value))
+            stored = (array.shape, str(array.dtype), float(array.fill_value))
             arrays.append(ArrayLayout(name, dims, *stored, dict(array.attrs)))
     return GroupLayout(path, dict(group.attrs), coordinates, arrays)
 
 
-def _render(groups: list[GroupLayout]) -> dict[str, bytes]:
+def _render(groups: list[GroupLayout], grids: dict[str, Grid]) -> dict[str, bytes]:
     buffers: dict[str, Any] = {}
     store = MemoryStore(buffers)
     for layout in groups:
-        group = zarr.create_group(store, path=layout.path, attributes=layout.attrs)
+        attrs = layout.attrs | ({} if layout.path else {"format_version": FORMAT_VERSION})
+        group = zarr.create_group(store, path=layout.path, attributes=attrs)
         for name, values in layout.coordinates.items():
             _create_coordinate(group, name, values)
         for array in layout.arrays:
+            grid = grids[f"{layout.path}/{array.name}".lstrip("/")]
+            naming: Any = dict(zip(("name", "separator"), grid.naming, strict=True))
             group.create_array(
                 array.name,
                 shape=array.shape,
-                chunks=array.chunks,
+                chunks=grid.chunk,
+                chunk_key_encoding=naming,
                 dtype=array.dtype,
                 fill_value=array.fill_value,
                 dimension_names=array.dims,
                 attributes=array.attrs,
                 serializer=BytesCodec(endian="little"),
-                compressors=ZstdCodec(level=ZSTD_LEVEL),
+                compressors=[ZstdCodec(level=ZSTD_LEVEL), Crc32cCodec()],
             )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         zarr.consolidate_metadata(store)
     return {key: buffer.to_bytes() for key, buffer in buffers.items()}
+
+
+def coordinate_files(name: str, values: Array) -> dict[str, bytes]:
+    """The chunks of a coordinate, by their keys within its group."""
+    buffers: dict[str, Any] = {}
+    _create_coordinate(zarr.create_group(MemoryStore(buffers)), name, values)
+    return {key: data.to_bytes() for key, data in buffers.items() if not key.endswith(ROOT)}
 
 
 def _create_coordinate(group: zarr.Group, name: str, values: Array) -> None:
@@ -142,6 +208,8 @@ def _create_coordinate(group: zarr.Group, name: str, values: Array) -> None:
         dtype=str if kind == "U" else values.dtype,
         dimension_names=[name],
         chunk_key_encoding=_CHUNK_NAMES.get(kind),
+        # Unlike a further codec, this checksum leaves the chunk readable under an older root.
+        compressors=ZstdCodec(checksum=True),
         config={"write_empty_chunks": True},
     )
     array[:] = values

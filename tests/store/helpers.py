@@ -1,5 +1,6 @@
 """Filling stores in this process, through the runner's own tasks but with no cluster."""
 
+import json
 import warnings
 from pathlib import Path
 
@@ -9,9 +10,13 @@ from fpfbench.planning.load_plan import load_plan
 from fpfbench.planning.sizing import measure
 from fpfbench.runner.splitting import Backlog, Pickles
 from fpfbench.runner.task import Destination, perform
+from fpfbench.store.checksums import write_root
 from fpfbench.store.files import files_at
 from fpfbench.store.lock import locked
+from fpfbench.store.provenance import provenance
+from fpfbench.store.repair import restore
 from fpfbench.store.target import inspect_store
+from fpfbench.store.zarr_metadata import record_run
 from tests.helpers import small_suite
 
 FPF = {"kind": "fpf", "gain": {"kind": "constant"}}
@@ -32,6 +37,7 @@ def backlog(suite, out, **overrides):
     """The store made ready, and its tasks."""
     plan = load_plan(suite, overrides=overrides)
     batch = measure(plan).batch
+    restore(files_at(out), plan)
     target = inspect_store(files_at(out), plan, batch)
     target.prepare()
     return list(Backlog(target, Pickles(plan), batch))
@@ -42,9 +48,19 @@ def fill(suite, out, limit=None, **overrides):
     tasks = backlog(suite, out, **overrides)[:limit]
     with locked(files_at(out)) as run:
         destination = Destination(str(out), run)
+        if tasks:
+            record_run(destination.files, {"id": run} | provenance())
         for task in tasks:
             assert not perform(task, destination, lambda share: None)
+        destination.merge()
     return sum(len(trials) * len(cells) for task in tasks for trials, cells in task.parts)
+
+
+def edit_root(store, change=lambda document: None, object_hook=None):
+    """Change the root's document as fpfbench would, so that its checksum holds."""
+    document = json.loads(Path(store, "zarr.json").read_text(), object_hook=object_hook)
+    change(document)
+    write_root(files_at(store), document)
 
 
 def plain_open(location, **options):

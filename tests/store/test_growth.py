@@ -1,4 +1,3 @@
-import json
 import shutil
 
 import pytest
@@ -9,6 +8,7 @@ from tests.store.helpers import (
     FPF,
     assert_holds,
     backlog,
+    edit_root,
     fill,
     plain_open,
     snapshot,
@@ -103,8 +103,7 @@ def test_a_parameter_from_a_later_release_counts_only_off_its_default(store):
         table.pop("faults", None)
         return table
 
-    root = store / "zarr.json"
-    root.write_text(json.dumps(json.loads(root.read_text(), object_hook=forget)))
+    edit_root(store, object_hook=forget)
     suite = swept_suite(record=RECORD)
     assert backlog(suite, store) == []
     with pytest.raises(InputError, match="ddof: not set in the store, 1 now"):

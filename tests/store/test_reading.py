@@ -1,4 +1,3 @@
-import json
 import shutil
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import fpfbench
 from fpfbench import InputError
 from tests.analysis.stores import run_store
 from tests.helpers import small_suite
+from tests.store.helpers import edit_root
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -29,12 +29,6 @@ def refused(location, cause):
         fpfbench.table(location)
     assert str(error.value).startswith(f"{location}: ")
     assert "\n" not in str(error.value)
-
-
-def edit_root(store, change):
-    document = json.loads((store / "zarr.json").read_text())
-    change(document)
-    (store / "zarr.json").write_text(json.dumps(document))
 
 
 def test_folders_zips_and_urls_read_alike(store, tmp_path):
@@ -73,7 +67,7 @@ def test_a_newer_format(store):
     refused(store, "format version 99.*upgrade")
 
 
-@pytest.mark.parametrize("file", ["zarr.json", "bootstrap/rmse/c/0", "bootstrap/status/c/0"])
+@pytest.mark.parametrize("file", ["zarr.json", "bootstrap/rmse/c.0", "bootstrap/status/c.0"])
 def test_a_truncated_file(store, file):
     data = (store / file).read_bytes()
     (store / file).write_bytes(data[: len(data) // 2])
@@ -81,8 +75,8 @@ def test_a_truncated_file(store, file):
 
 
 def test_a_lost_chunk_is_not_mistaken_for_results(store):
-    (store / "bootstrap/rmse/c/0").unlink()
-    refused(store, "finished trials of bootstrap have no rmse")
+    (store / "bootstrap/rmse/c.0").unlink()
+    refused(store, "bootstrap/rmse/c.0 is missing")
 
 
 @pytest.mark.parametrize("size", [0, 2000])

@@ -38,16 +38,9 @@ def test_plain_xarray_reads_what_the_batches_computed(tmp_path):
             if name != "status":
                 stored[inside] = np.nan
                 assert np.isnan(stored).all(), name
-    assert tree.attrs["format_version"] == 1
+    assert tree.attrs["format_version"] == 2
     assert {"suite", "package_versions", "hardware"} <= tree.attrs.keys()
     assert plain_open(tmp_path, consolidated=False).equals(tree)
-
-
-def test_the_estimate_of_files_is_a_close_upper_bound(tmp_path):
-    suite = swept_suite(trials=12, record={"trials": 3})
-    fill(suite, tmp_path)
-    chunks = [path for path in snapshot(tmp_path) if "c" in path.parts[-7:-2]]
-    assert 0.8 < len(chunks) / measure(load_plan(suite)).store_files <= 1
 
 
 @settings(derandomize=True, max_examples=25, deadline=None)
@@ -58,9 +51,16 @@ def test_the_estimate_of_files_is_a_close_upper_bound(tmp_path):
 )
 def test_chunks_read_back_through_zarr(tmp_path_factory, writes, width, chunk):
     folder = tmp_path_factory.mktemp("chunks")
-    array = zarr.create_array(
-        folder, name="x", shape=(2, 11, 7), chunks=(1, *chunk), dtype="f8", fill_value=np.nan
+    array = zarr.create_group(folder, attributes={"suite": {}}).create_array(
+        "x",
+        shape=(2, 11, 7),
+        chunks=(1, *chunk),
+        dtype="f8",
+        fill_value=np.nan,
+        dimension_names=["cell", "trial", "time"],
     )
+    with pytest.warns(match="Consolidated"):
+        zarr.consolidate_metadata(folder)
     expected, rng = np.full(array.shape, np.nan), np.random.default_rng(0)
     for trials in writes:
         rows = rng.normal(size=(len(trials), width)) * rng.choice([1, 1, np.nan])
@@ -77,7 +77,7 @@ def test_a_place_that_holds_something_else_is_left_alone(tmp_path, content):
     elif content == "zarr":
         zarr.create_group(out)
     elif content == "newer":
-        zarr.create_group(out, attributes={"format_version": 2, "chunk_trials": 1})
+        zarr.create_group(out, attributes={"format_version": 99, "chunk_trials": 1})
     else:
         (out / content).parent.mkdir(parents=True)
         (out / content).write_text("mine")
@@ -116,7 +116,7 @@ def test_creation_and_growth_survive_a_stop_at_any_stage(tmp_path, monkeypatch):
     fill(large, tmp_path / "fresh")
     fill(small, tmp_path / "small")
     for start in ("nothing", "small"):
-        for writes in (1, 3, 7, 8, 9, 14):
+        for writes in (1, 9, 36, 42, 45, 48, 52, 57):
             out = tmp_path / f"{start}-{writes}"
             if start == "small":
                 shutil.copytree(tmp_path / "small", out)
@@ -136,11 +136,12 @@ def test_a_full_disk_loses_no_finished_batch(tmp_path, monkeypatch):
     total = fill(suite, tmp_path / "fresh")
     backlog(suite, out)
     with monkeypatch.context() as patch, pytest.raises(RunError, match="no room to write"):
-        fail_after(patch, 60)
+        fail_after(patch, 4)  # The run's record and its spare, and two batches.
         fill(suite, out)
-    kept = sum(int(group.status.sum()) for group in plain_open(out).children.values())
-    assert 0 < kept < total
-    assert fill(suite, out) == total - kept
+    with monkeypatch.context() as patch, pytest.raises(OSError):
+        fail_after(patch, 20)
+        backlog(suite, out)
+    assert fill(suite, out) == total - 4 * 2 * 4
     assert_holds(out, tmp_path / "fresh")
 
 
