@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from fpfbench.planning.load_plan import load_plan
-from fpfbench.store.chunk_writer import ChunkWriter
 from fpfbench.store.files import files_at
+from fpfbench.store.journal import Entry, append, merge
 from fpfbench.store.reading import open_store
 from fpfbench.store.target import inspect_store
 
@@ -52,6 +52,5 @@ class Store:
         return inspect_store(files_at(self.folder / name), self.plan, _BATCH)
 
     def _write(self, places, trials):
-        writer = ChunkWriter(self.target.files)
-        for place in places:
-            writer.write(place, trials, self.values)
+        append(self.target.files, "run", [Entry(at, list(trials), self.values) for at in places])
+        merge(self.target.files, "run")

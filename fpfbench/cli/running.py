@@ -34,6 +34,7 @@ def check(
     """Validate a suite and print its plan: cells, tasks and the size of the store."""
     from fpfbench.planning.sizing import measure
     from fpfbench.runner.driver import store_location, survey
+    from fpfbench.store.footprint import footprint
 
     plan = _plan(suite, trials, sets, quick)
     size, location = measure(plan), store_location(plan, out, quick)
@@ -48,11 +49,12 @@ def check(
         ("work", f"{size.particle_steps:.2g} particle-steps"),
         ("tasks", f"{size.tasks:,} of up to {size.batch:,} trials"),
         ("memory", f"about {_bytes(size.batch_bytes)} for a task"),
-        ("store size", f"up to {_bytes(size.store_bytes)} in {size.store_files:,} chunk files"),
+        ("store size", f"up to {_bytes(size.store_bytes)}"),
     ]
     try:
-        missing = survey(plan, size, location).missing_trials
-        rows.append(("store", f"{location}, {missing:,} trials to run"))
+        target = survey(plan, size, location)
+        rows.append(("files", f"{footprint(target.files, target.union).files:,} in the store"))
+        rows.append(("store", f"{location}, {target.missing_trials:,} trials to run"))
     except InputError as error:
         # A sound suite stays sound, whatever happens to lie at its default place.
         if out is not None or error.key:

@@ -21,6 +21,7 @@ from fpfbench.runner.splitting import Backlog, Pickles
 from fpfbench.runner.task import Destination
 from fpfbench.runner.worker_side import terms_for
 from fpfbench.store.files import Files, files_at
+from fpfbench.store.footprint import refuse_too_few_inodes
 from fpfbench.store.journal import recover
 from fpfbench.store.lock import locked
 from fpfbench.store.provenance import provenance
@@ -52,6 +53,8 @@ def survey(plan: Plan, size: Size, location: str) -> Target:
     with _reaching(files):
         target = inspect_store(files, plan, size.batch)
         refuse_full_disk(target, size)
+        if target.missing_trials or not target.is_ready:
+            refuse_too_few_inodes(files, target.union, size.tasks)
     return target
 
 

@@ -25,8 +25,8 @@ from fpfbench.store.checksums import (
     sealed,
     write_root,
 )
-from fpfbench.store.coordinates import listed_coordinates
-from fpfbench.store.files import BOOKKEEPING, Files, Folder
+from fpfbench.store.coordinates import is_sound, listed_coordinates
+from fpfbench.store.files import BOOKKEEPING, Files, Folder, files_at
 from fpfbench.store.grids import ZSTD_LEVEL, Grid, stored_grids
 from fpfbench.store.layout import FORMAT_VERSION, ArrayLayout, GroupLayout
 from fpfbench.store.reading import reading
@@ -121,7 +121,16 @@ def read_layout(root: zarr.Group, location: str) -> list[GroupLayout]:
             "resumed; use the original store, or --out for a new one"
         )
     with reading(location):
-        return [_group_layout(*member) for member in [("", root), *root.groups()]]
+        groups = [_group_layout(*member) for member in [("", root), *root.groups()]]
+    # Or the next layout would seal the damage in.
+    document = root_document(files_at(location)) or {}
+    for group in groups:
+        for name, values in group.coordinates.items():
+            if not is_sound(
+                document, path := f"{group.path}/{name}".lstrip("/"), values, group.attrs
+            ):
+                raise damaged(location, f"the coordinate {path} is wrong")
+    return groups
 
 
 def is_writable(root: zarr.Group) -> bool:
@@ -191,6 +200,11 @@ def _render(groups: list[GroupLayout], grids: dict[str, Grid]) -> dict[str, byte
     return {key: buffer.to_bytes() for key, buffer in buffers.items()}
 
 
+def coordinate_chunk(name: str) -> int:
+    """Whatever the length, so that a longer coordinate also reads as the shorter one."""
+    return 8192 if name in ("trial", "time") else 256
+
+
 def coordinate_files(name: str, values: Array) -> dict[str, bytes]:
     """The chunks of a coordinate, by their keys within its group."""
     buffers: dict[str, Any] = {}
@@ -203,8 +217,7 @@ def _create_coordinate(group: zarr.Group, name: str, values: Array) -> None:
     array = group.create_array(
         name,
         shape=values.shape,
-        # Whatever the length, so that a longer coordinate also reads as the shorter one.
-        chunks=(8192 if name in ("trial", "time") else 256,),
+        chunks=(coordinate_chunk(name),),
         dtype=str if kind == "U" else values.dtype,
         dimension_names=[name],
         chunk_key_encoding=_CHUNK_NAMES.get(kind),

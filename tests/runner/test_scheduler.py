@@ -71,7 +71,7 @@ def test_a_batch_that_raises_is_recorded_and_tried_again(rig, client):
     rig.set("raise")
     with pytest.raises(fpfbench.RunError, match=r"8 batches failed.*rigged to raise"):
         fpfbench.run(rig.suite, rig.out, client=client)
-    _, counts, (failure,), _ = completion(rig.out)
+    _, counts, (failure,), *_ = completion(rig.out)
     assert (counts["fpf"][1], counts["fpf"][3], counts["bootstrap"][1]) == (16, 16, 32)
     assert (failure.cell, failure.first_trial, failure.last_trial) == (
         "fpf (particles = 16)",
