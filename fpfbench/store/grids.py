@@ -19,6 +19,7 @@ from fpfbench.store.checksums import Document, is_intact, with_checksum
 from fpfbench.store.layout import ArrayLayout
 
 ZSTD_LEVEL = 1
+_SMALL_CHUNK = 2**16
 _CODEC = Zstd(level=ZSTD_LEVEL)
 # Chunks are cut anew under the naming that is not in use, so the old root still finds its own.
 _NAMINGS = (("default", "."), ("v2", "."))
@@ -113,7 +114,9 @@ def fitted_grid(path: str, array: ArrayLayout, recorded: int | None, old: Grid |
     """The grid for `array`. It keeps the `old` chunks unless those could be twice as long."""
     axis = array.dims.index("trial")
     kept, widths = _kept(array.name, array.dims, array.shape, recorded), array.shape[axis + 1 :]
-    chunk = (1,) * axis + (chunk_rows(kept, prod(widths)), *widths)
+    # Loading an array costs time for each chunk of its grid, even those past the kept trials.
+    fewest = min(chunk_rows(array.shape[axis], prod(widths)), _SMALL_CHUNK // max(prod(widths), 1))
+    chunk = (1,) * axis + (max(chunk_rows(kept, prod(widths)), fewest), *widths)
     dtype = np.dtype(array.dtype).newbyteorder("<")
     grid = Grid(
         path, array.dims, array.shape, chunk, dtype, array.fill_value, kept, _NAMINGS[0], True
