@@ -58,6 +58,12 @@ slurmd -D 2> slurmd.log &
 daemons+=($!)
 for _ in $(seq 30); do [ "$(sinfo --noheader --format %T)" = idle ] && break; sleep 1; done
 sinfo || { tail ./*.log; exit 1; }
+ip -brief address
+ss --listening --tcp --numeric
+
+# Another user's job fills the node for a minute, so that ours must keep its place in the queue.
+sbatch --job-name occupant --exclusive --time 2 --output /dev/null --wrap 'sleep 60'
+until [ "$(squeue --noheader --name occupant --format %T)" = RUNNING ]; do sleep 1; done
 
 # Enough trials to outlast the first workers, which retire before their minute is up.
 study=(yang2013-linear --quick --trials "${TRIALS:-20000}" --set batch=200)
@@ -68,13 +74,23 @@ cores = 2
 memory = "4GB"
 walltime = "00:01:00"
 max_jobs = 1
-wait = 120
+wait = 180
 EOF
 fpfbench run "${study[@]}" --cluster slurm.toml --out slurm.zarr > /dev/null
 python "$here/compare.py" slurm.zarr
+if [ ! -e slurm-2.out ]; then
+    echo "The first job was cancelled while it waited"
+    exit 1
+fi
+
+echo "A job that dies at once:"
+sed '$a setup = ["echo no such module >&2", "exit 3"]' slurm.toml > dying.toml
+if fpfbench run "${study[@]}" --cluster dying.toml --out dying.zarr 2> dying.log; then exit 1; fi
+cat dying.log
+grep -q 'no such module' dying.log
 
 echo "The same in one allocation:"
 FPFBENCH_INTERFACE=lo sbatch --wait --ntasks 2 --time 5 --output mpi.log "$here/mpi.sbatch" \
     yang2013-linear --quick --out mpi.zarr || { cat mpi.log; exit 1; }
 python "$here/compare.py" mpi.zarr
-grep -oE 'JobId=[0-9]+|JobState=[A-Z]+' jobs.log | paste - -
+grep -oE 'JobId=[0-9]+| Name=[^ ]+|JobState=[A-Z]+|(Start|End)Time=[^ ]+' jobs.log | paste - - - - -

@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from fpfbench.runner.profiles import (
     load_profile,
 )
 from fpfbench.runner.worker_pool import WORKER_ARGUMENTS, WorkerProcesses
+from fpfbench.runner.workload import Report, Workload
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -34,7 +36,7 @@ class Connection(NamedTuple):
     kind: str
     capacity: int = 0
     """The most workers that may come, where that is known."""
-    tend: Callable[[], None] = lambda: None
+    tend: Callable[[Workload], Report] = lambda workload: Report()
     """Called now and then, to replace workers that have gone."""
 
 
@@ -87,12 +89,16 @@ def connected(venue: Venue, useful_workers: int) -> Iterator[Connection]:
         elif venue.scheduler is not None:
             yield _join(stack, venue.scheduler, venue.wait)
         elif isinstance(venue.profile, QueueProfile):
-            from fpfbench.runner.job_queues import Jobs
+            from fpfbench.runner.job_queues import queue_cluster
+            from fpfbench.runner.job_scaling import Jobs
 
             _silence(stack)
-            jobs = Jobs(stack, venue.profile, _scheduler_options(venue.profile))
+            cluster = queue_cluster(venue.profile, _scheduler_options(venue.profile))
+            client = _client(stack, stack.enter_context(cluster))
+            jobs = Jobs(cluster, venue.profile)
+            stack.callback(jobs.close)
             capacity = venue.profile.max_jobs * venue.profile.cores
-            yield Connection(_client(stack, jobs.cluster), venue.profile.kind, capacity, jobs.tend)
+            yield Connection(client, venue.profile.kind, capacity, jobs.tend)
         elif venue.profile is not None:
             yield _start(stack, venue.profile.commands(sys.executable), venue.profile)
         else:
@@ -123,7 +129,7 @@ def _start(stack: ExitStack, commands: list[list[str]], profile: SshProfile | No
     stack.callback(processes.close)
     comm = {"distributed.comm": dask.config.get("distributed.comm")}
     processes.connect(cluster.scheduler_address, comm)
-    return Connection(client, "ssh" if profile else "local", len(commands), processes.revive)
+    return Connection(client, "ssh" if profile else "local", len(commands), processes.tend)
 
 
 def _scheduler_options(profile: Profile | None) -> dict[str, Any]:
@@ -159,7 +165,10 @@ def _is_file(scheduler: str) -> bool:
 def _client(stack: ExitStack, address: Any = None, **options: Any) -> "Client":
     from distributed import Client
 
-    client = Client(address, set_as_default=False, **options)
+    with warnings.catch_warnings():
+        # The run has its own message for a worker on another Python.
+        warnings.filterwarnings("ignore", r"(?s)Mismatched versions.*\| python ")
+        client = Client(address, set_as_default=False, **options)
     stack.callback(client.close)
     return client
 

@@ -16,7 +16,8 @@ from fpfbench.runner.clusters import Connection
 from fpfbench.runner.errors import RunError
 from fpfbench.runner.progress import Display
 from fpfbench.runner.task import Task
-from fpfbench.runner.worker_side import Terms, entry_point, progress_topic
+from fpfbench.runner.worker_side import Terms, progress_topic, remote_call
+from fpfbench.runner.workload import Report, Workload
 
 _TICK_SECONDS = 0.25
 _CENSUS_SECONDS = 0.5
@@ -34,7 +35,7 @@ class Dispatcher:
     def __init__(self, connection: Connection, terms: Terms, wait: float, display: Display) -> None:
         self._connection, self._client = connection, connection.client
         self._terms, self._wait, self._display = terms, wait, display
-        self._entry, self._numbers = entry_point(), count()
+        self._numbers, self._foreseen, self._report = count(), 0, Report()
         self._arrivals: SimpleQueue[Future] = SimpleQueue()
         self._live: dict[Future, Task] = {}
         self._shares: dict[str, float] = {}
@@ -45,16 +46,20 @@ class Dispatcher:
         self.environments: list[dict[str, Any]] = []
         """The distinct hardware and versions of the workers that took part."""
 
-    def check_workers(self) -> None:
-        """Wait for a first worker and check all that are there. Tasks check those that follow."""
-        # A waiting task is what makes an adaptive cluster ask for workers.
+    def check_workers(self, tasks: Iterable[Task] = ()) -> None:
+        """Wait for a first worker and check all that are there. Tasks check those that follow.
+
+        `tasks` are only counted, so that all the jobs that they need join the queue together.
+        """
+        self._foreseen = max(sum(1 for _ in islice(tasks, self._connection.capacity)), 1)
+        # A waiting task is what makes a user's adaptive cluster ask for workers.
         probe = self._submit(None)
         try:
             while self._arrival() is None:
                 pass
             answers = [probe.result()]
             if self._connection.kind != "local":
-                everyone = self._client.run(self._entry, tuple(self._terms), on_error="ignore")
+                everyone = self._client.run(*remote_call(self._terms), on_error="ignore")
                 answers += everyone.values()
         except CancelledError:
             raise RunError(_LOST) from None
@@ -65,6 +70,7 @@ class Dispatcher:
         for answer in answers:
             self._accept(answer)
         self._census()
+        self._foreseen = 0
 
     def run(self, tasks: Iterable[Task], work: int, done: Outcome, failed: Outcome) -> None:
         """`done` gets a task with its cells' failures; `failed`, a task and why it was lost."""
@@ -83,7 +89,7 @@ class Dispatcher:
                     for guilty in self._feed([piece]):
                         self._finished_work += guilty.work
                         failed(guilty, _KILLED)
-            self._display.update(1.0, len(self._threads))
+            self._display.update(1.0, len(self._threads), self._report.jobs)
         finally:
             if self._client.status == "running":
                 with suppress(OSError):
@@ -127,9 +133,7 @@ class Dispatcher:
         if self._client.status != "running":
             raise RunError(_LOST)
         future = self._client.submit(
-            self._entry,
-            tuple(self._terms),
-            task and pickle.dumps(task),
+            *remote_call(self._terms, pickle.dumps(task) if task else None),
             key=f"fpfbench{'' if task else '_check'}-{self._terms.run}-{number}",
             priority=-number,
         )
@@ -161,27 +165,29 @@ class Dispatcher:
             self._threads = self._client.nthreads()
         except (OSError, CancelledError):
             raise RunError(_LOST) from None
-        self._connection.tend()
+        workload = Workload(self._foreseen or len(self._live), self._shares, self._display.say)
+        self._report = jobs, reasons = self._connection.tend(workload)
+        queue = f" ({'; '.join(filter(None, (jobs, reasons)))})" if jobs else ""
         self._counted = now = time.monotonic()
         if self._threads:
             self._staffed, self._notice = now, self._first_notice
         elif (idle := now - self._staffed) > self._wait:
             raise RunError(
-                f"no worker came in {self._wait:g} s; check that workers start and can reach "
-                f"{self._client.scheduler.address}, or allow more time with --wait"
+                f"no worker came in {self._wait:g} s{queue}; check that workers start and can "
+                f"reach {self._client.scheduler.address}, or allow more time with --wait"
             )
         elif idle > self._notice:
             self._notice = idle + min(2 * idle, 600)
             self._display.say(
                 f"Waiting for workers at {self._client.scheduler.address}: none for "
-                f"{idle:.0f} s, giving up after {self._wait:g} s."
+                f"{idle:.0f} s{queue}, giving up after {self._wait:g} s."
             )
 
     def _show_progress(self) -> None:
         if self._total_work:
             running = sum(t.work * self._shares.get(str(f.key), 0) for f, t in self._live.items())
             share = (self._finished_work + running) / self._total_work
-            self._display.update(min(share, 0.999), len(self._threads))
+            self._display.update(min(share, 0.999), len(self._threads), self._report.jobs)
 
     def _note_progress(self, event: tuple[float, list[Any]]) -> None:
         key, share = event[1]

@@ -120,7 +120,7 @@ def _compute(
         dispatcher = Dispatcher(connection, terms, venue.wait, display)
         record = {"id": run, "cluster": connection.kind, "missing_trials": target.missing_trials}
         record |= provenance() | {"workers": dispatcher.environments}
-        dispatcher.check_workers()
+        dispatcher.check_workers(backlog)
         ended = False
         try:
             # Before any result, so that a killed run leaves none without its provenance.

@@ -1,94 +1,39 @@
-"""Workers as the jobs of a batch system, through dask-jobqueue."""
+"""A scheduler, and the script of a job whose workers join it, both from dask-jobqueue."""
 
 import shlex
+import signal
 import sys
-import time
-from contextlib import ExitStack, suppress
 from typing import Any
 
 from fpfbench.core.errors import InputError
 from fpfbench.runner.errors import RunError
 from fpfbench.runner.profiles import QueueProfile
 
-_RESTART_SECONDS = 10.0
-"""How long a job may be without workers while its nanny restarts them."""
-
-
-class Jobs:
-    """An adaptive cluster. Workers retire before the wall time, and new jobs replace them."""
-
-    def __init__(self, stack: ExitStack, profile: QueueProfile, scheduler: dict[str, Any]) -> None:
-        self.cluster = stack.enter_context(queue_cluster(profile, scheduler))
-        self._last_seen: dict[Any, float] = {}
-        self.cluster.adapt(
-            minimum_jobs=profile.min_jobs,
-            maximum_jobs=profile.max_jobs,
-            # Any waiting task is worth a worker, and a job is too dear to give up soon.
-            target_duration="100ms",
-            wait_count=30,
-        )
-
-    def tend(self) -> None:
-        jobs = list(self.cluster.workers.values())
-        if jobs and all(job.refusal for job in jobs):
-            raise RunError(f"the job was not accepted: {jobs[0].refusal}")
-        self.cluster.sync(self._drop_spent_jobs)
-
-    async def _drop_spent_jobs(self) -> None:
-        """Dask goes on counting a job of several workers after they have all gone."""
-        cluster, now = self.cluster, time.monotonic()
-        names = {str(worker["name"]) for worker in cluster.scheduler_info["workers"].values()}
-        staffed = names | {name.rpartition("-")[0] for name in names}
-        spent = []
-        for name, job in cluster.workers.items():
-            if name in staffed:
-                self._last_seen[job] = now
-            elif now - self._last_seen.get(job, now) > _RESTART_SECONDS:
-                spent.append(name)
-        for name in spent:
-            cluster.worker_spec.pop(name, None)
-        if spent:
-            await cluster
-
-
-def _reporting_refusal(job_class: Any) -> Any:
-    """Adaptive scaling would swallow a refusal, and the cluster could then never close."""
-    from distributed.deploy import ProcessInterface
-
-    class Job(job_class):
-        refusal = ""
-
-        async def start(self) -> None:
-            try:
-                await super().start()
-            except Exception as error:
-                self.refusal = str(error).rpartition("stderr:")[2].strip() or repr(error)
-                await ProcessInterface.start(self)
-
-        async def close(self) -> None:
-            if self.job_id:
-                with suppress(ProcessLookupError):
-                    await super().close()
-            await ProcessInterface.close(self)
-
-    return Job
-
 
 def _is_loopback(host: str) -> bool:
     return host in ("localhost", "::1") or host.startswith("127.")
+
+
+def cluster_class(kind: str) -> Any:
+    interrupt = signal.getsignal(signal.SIGINT)
+    try:
+        from dask_jobqueue import PBSCluster, SLURMCluster
+        from dask_jobqueue.local import LocalCluster
+    except ImportError:
+        raise InputError(
+            f"a {kind} cluster needs dask-jobqueue: pip install 'fpfbench[jobqueue]'"
+        ) from None
+    # The import makes Ctrl-C end the program in silence, with exit code 0.
+    if interrupt is not None and signal.getsignal(signal.SIGINT) is not interrupt:
+        signal.signal(signal.SIGINT, interrupt)
+    return {"slurm": SLURMCluster, "pbs": PBSCluster, "jobqueue-local": LocalCluster}[kind]
 
 
 def queue_cluster(profile: QueueProfile, scheduler: dict[str, Any]) -> Any:
     """The cluster, with no job yet."""
     from distributed import Security
 
-    try:
-        from dask_jobqueue import PBSCluster, SLURMCluster
-        from dask_jobqueue.local import LocalCluster
-    except ImportError:
-        raise InputError(
-            f"a {profile.kind} cluster needs dask-jobqueue: pip install 'fpfbench[jobqueue]'"
-        ) from None
+    make_cluster = cluster_class(profile.kind)
     lifetime, stagger = profile.lifetime
     extra = ["--lifetime", f"{lifetime}s", "--lifetime-stagger", f"{stagger}s"]
     extra += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -112,12 +57,12 @@ def queue_cluster(profile: QueueProfile, scheduler: dict[str, Any]) -> Any:
     if (security := Security()).require_encryption:
         options["security"] = security
     options |= profile.options
+    # Jobs that Dask started would escape the run's own count of them.
+    options.pop("n_workers", None)
     options["worker_extra_args"] = [*extra, *options.get("worker_extra_args", [])]
     options["scheduler_options"] = scheduler | options.get("scheduler_options", {})
-    kinds = {"slurm": SLURMCluster, "pbs": PBSCluster, "jobqueue-local": LocalCluster}
-    cluster_class: Any = kinds[profile.kind]
     try:
-        return cluster_class(job_cls=_reporting_refusal(cluster_class.job_cls), **options)
+        return make_cluster(**options)
     except (TypeError, ValueError) as error:
         raise InputError(" ".join(str(error).split()), "cluster") from None
     except (OSError, RuntimeError) as error:

@@ -16,8 +16,8 @@ class Display:
     def say(self, message: str) -> None:
         pass
 
-    def update(self, share: float, workers: int) -> None:
-        """`share` is the finished part of this run's work."""
+    def update(self, share: float, workers: int, jobs: str = "") -> None:
+        """`share` is the finished part of this run's work; `jobs`, how many run and wait."""
 
     @contextmanager
     def showing(self) -> Iterator[None]:
@@ -33,22 +33,22 @@ class Lines(Display):
     def say(self, message: str) -> None:
         print(message, file=sys.stderr, flush=True)
 
-    def update(self, share: float, workers: int) -> None:
+    def update(self, share: float, workers: int, jobs: str = "") -> None:
         now = time.monotonic()
         pause = min(_FIRST_LINE_SECONDS + (now - self._started) / 5, _LONGEST_LINE_SECONDS)
         if share >= 1 or (workers and now - self._shown > pause):
             self._shown = now
-            self.say(self._text(share, workers))
+            self.say(self._text(share, workers, jobs))
 
     @contextmanager
     def showing(self) -> Iterator[None]:
         self._started = self._shown = time.monotonic()
         yield
 
-    def _text(self, share: float, workers: int) -> str:
+    def _text(self, share: float, workers: int, jobs: str) -> str:
         elapsed = time.monotonic() - self._started
         left = _clock(elapsed * (1 - share) / share) if share else "-:--:--"
-        crew = f"{workers} worker{'s' * (workers != 1)}"
+        crew = f"{workers} worker{'s' * (workers != 1)}" + (f", {jobs}" if jobs else "")
         return f"{int(100 * share):3d}%  {_clock(elapsed)} elapsed, {left} remaining, {crew}"
 
 
@@ -70,8 +70,8 @@ class Bar(Lines):
     def say(self, message: str) -> None:
         self._bar.console.print(message, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
-    def update(self, share: float, workers: int) -> None:
-        self._bar.update(self._row, completed=share, description=self._text(share, workers))
+    def update(self, share: float, workers: int, jobs: str = "") -> None:
+        self._bar.update(self._row, completed=share, description=self._text(share, workers, jobs))
 
     @contextmanager
     def showing(self) -> Iterator[None]:

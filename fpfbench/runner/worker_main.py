@@ -9,6 +9,7 @@ import logging
 import os
 import sys
 import threading
+import time
 from contextlib import suppress
 from typing import Any
 
@@ -40,8 +41,17 @@ async def _work(orders: dict[str, Any], driver: int) -> None:
 
 
 def _exit_with_driver(descriptor: int) -> None:
-    while os.read(descriptor, 1024):
-        pass
+    with suppress(OSError):
+        if sys.platform == "win32":
+            # While a thread blocks on standard input there, importing a compiled module can hang.
+            import _winapi
+            import msvcrt
+
+            while True:
+                _winapi.PeekNamedPipe(msvcrt.get_osfhandle(descriptor))  # Raises once it is closed.
+                time.sleep(0.2)
+        while os.read(descriptor, 1024):
+            pass
     os._exit(0)
 
 

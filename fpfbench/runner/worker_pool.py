@@ -7,6 +7,7 @@ Plain subprocesses need no `__main__` guard, and end with their driver however i
 import json
 import os
 import shlex
+import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -15,9 +16,13 @@ from typing import Any
 
 from fpfbench.runner.errors import RunError
 from fpfbench.runner.worker_main import JOINED
+from fpfbench.runner.workload import Report, Workload
 
 WORKER_ARGUMENTS = ("-P", "-m", "fpfbench.runner.worker_main")
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Apple's Accelerate heeds only its variable, and cannot be limited once it is loaded.
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 # Dask's sampling of itself competes with the task for the interpreter.
 _QUIET = {
@@ -43,7 +48,7 @@ class WorkerProcesses:
         for process in self._processes:
             self._instruct(process)
 
-    def revive(self) -> None:
+    def tend(self, workload: Workload) -> Report:
         """Restart those that have ended. The run goes on while any of them can be started."""
         for index, process in enumerate(self._processes):
             if process.poll() is None or self._failed_starts[index] >= _MOST_FAILED_STARTS:
@@ -61,6 +66,7 @@ class WorkerProcesses:
                 f"see the messages above, and check that fpfbench is installed for: "
                 f"{shlex.join(self._commands[0])}"
             )
+        return Report()
 
     def close(self) -> None:
         for process in self._processes:
@@ -74,9 +80,11 @@ class WorkerProcesses:
         home = str(Path(__file__).parents[2])
         path = [os.environ.get("PYTHONPATH", ""), "" if home.endswith("-packages") else home]
         environment = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, path))}
+        # A session of its own, or on Windows a process group, keeps Ctrl-C for the driver.
+        apart: dict[str, Any] = {"start_new_session": True}
+        apart["creationflags"] = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
         try:
-            # A session of its own keeps Ctrl-C for the driver.
-            return Popen(command, stdin=PIPE, stdout=PIPE, env=environment, start_new_session=True)
+            return Popen(command, stdin=PIPE, stdout=PIPE, env=environment, **apart)
         except OSError as error:
             raise RunError(f"cannot start {command[0]}: {error.strerror}") from None
 

@@ -4,6 +4,7 @@ import ctypes
 import hashlib
 import pickle
 import platform
+import sys
 import time
 import uuid
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from fpfbench.runner.errors import RunError
 from fpfbench.runner.task import Destination, perform
 from fpfbench.store.files import BOOKKEEPING
 from fpfbench.store.lock import holds
+from fpfbench.store.outages import Unreachable
 from fpfbench.store.provenance import environment
 
 _REPORT_SECONDS = 1.0
@@ -31,31 +33,18 @@ class Terms(NamedTuple):
     version: str
     source: str | None
     """The digest of the driver's code; None where the workers run the very same files."""
+    python: str = "{}.{}".format(*sys.version_info)
 
 
-def entry_point() -> Callable[..., tuple[str, Any]]:
-    """The function that Dask runs. It answers ("done", result) or ("stop", message).
+def remote_call(terms: Terms, task: bytes | None = None) -> tuple[Any, ...]:
+    """The function that Dask runs, and its arguments: only built-ins, text and bytes."""
+    names = {"source": _entry_source(), "terms": tuple(terms), "task": task}
+    return eval, "exec(source, globals()) or enter(terms, task)", names
 
-    Being local, it is pickled by value: it loads on a scheduler or worker that lacks fpfbench.
-    """
 
-    def fpfbench_task(terms, task=None):  # type: ignore[no-untyped-def]
-        import socket
-        import sys
-
-        worker = f"the worker on {socket.gethostname()} ({sys.executable})"
-        remedy = f"install the driver's fpfbench {terms[2]} there, and restart the worker"
-        try:
-            import fpfbench
-
-            if fpfbench.__version__ != terms[2]:
-                return "stop", f"{worker} has fpfbench {fpfbench.__version__}; {remedy}"
-            from fpfbench.runner.worker_side import serve
-        except Exception as error:
-            return "stop", f"{worker} cannot import fpfbench ({error}); {remedy}"
-        return serve(terms, task, worker)
-
-    return fpfbench_task
+@cache
+def _entry_source() -> str:
+    return Path(__file__).with_name("worker_entry.py").read_text(encoding="utf-8")
 
 
 def terms_for(location: str, run: str, same_files: bool) -> Terms:
@@ -79,6 +68,10 @@ def serve(terms: tuple[Any, ...], task: bytes | None, worker: str) -> tuple[str,
         failures = perform(pickle.loads(task), destination, _reporter(destination)) if task else []
     except RunError as error:
         return "stop", str(error)
+    except Unreachable as error:
+        return "stop", (
+            f"{worker} {error}. Finished batches are kept; run the same command again to resume"
+        )
     return "done", (_environment(), pickle.dumps(failures))
 
 
@@ -99,6 +92,8 @@ def _admitted(terms: Terms, worker: str) -> Destination:
             raise FileNotFoundError("it does not see the driver's files there")
         destination.files.write(probe, b"probe")
         destination.files.remove(probe)
+    except Unreachable:
+        raise
     except Exception as error:
         raise RunError(
             f"{worker} cannot write {terms.location}: {error}. Point --out at a file system that "

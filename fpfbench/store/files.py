@@ -2,12 +2,14 @@
 
 import os
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol
 
 from fpfbench.core.errors import InputError
+from fpfbench.store.outages import Unreachable, is_outage, patiently
 
 BOOKKEEPING = "trial/fpfbench"
 """Holds what is not Zarr. It lies inside an array, because Zarr warns of strangers in a group."""
@@ -41,8 +43,7 @@ class Folder:
 
     def read(self, key: str) -> bytes | None:
         try:
-            with open(f"{self.location}/{key}", "rb") as file:
-                return file.read()
+            return patiently(_read, f"{self.location}/{key}")
         except FileNotFoundError:
             return None
         except NotADirectoryError:
@@ -55,22 +56,23 @@ class Folder:
         beside = f"{self.location}/{BOOKKEEPING}/zarr.json" if key.endswith("zarr.json") else path
         partial = f"{beside}.{uuid.uuid4().hex}.partial"
         try:
-            _write_new(partial, data)
+            patiently(_write_new, partial, data)
             try:
-                os.replace(partial, path)
+                patiently(os.replace, partial, path)
             except FileNotFoundError:
                 os.makedirs(os.path.dirname(path), exist_ok=True)
-                os.replace(partial, path)
+                patiently(os.replace, partial, path)
         except BaseException:
             with suppress(OSError):
                 os.remove(partial)
             raise
 
     def create(self, key: str, data: bytes) -> None:
-        _write_new(f"{self.location}/{key}", data)
+        patiently(_write_new, f"{self.location}/{key}", data)
 
     def remove(self, key: str) -> None:
-        Path(self.location, key).unlink(missing_ok=True)
+        with suppress(FileNotFoundError):
+            patiently(os.remove, f"{self.location}/{key}")
 
     def is_vacant(self) -> bool:
         folder = Path(self.location)
@@ -83,16 +85,23 @@ class Folder:
         return True
 
 
+def _read(path: str) -> bytes:
+    with open(path, "rb") as file:
+        return file.read()
+
+
 def _write_new(path: str, data: bytes) -> None:
     if not os.path.isdir(folder := os.path.dirname(path)):
         os.makedirs(folder, exist_ok=True)
-    with open(path, "xb") as file:
-        try:
+    file = open(path, "xb")  # noqa: SIM115  (a file that was there already must not be removed)
+    try:
+        # NFS may report a fault only on closing, and Windows removes no file that is open.
+        with file:
             file.write(data)
-            file.flush()
-        except OSError:
+    except OSError:
+        with suppress(OSError):
             os.remove(path)
-            raise
+        raise
 
 
 class Bucket:
@@ -101,6 +110,8 @@ class Bucket:
     def __init__(self, url: str) -> None:
         from fsspec.core import url_to_fs
 
+        if "::" in url.rpartition("://")[2]:
+            raise InputError(f"{url}: '::' in a URL chains file systems; choose a name without it")
         self.location = url.rstrip("/")
         self._system: Any
         try:
@@ -110,23 +121,34 @@ class Bucket:
 
     def read(self, key: str) -> bytes | None:
         try:
-            return self._system.cat_file(f"{self._root}/{key}")
+            with self._reaching():
+                return self._system.cat_file(f"{self._root}/{key}")
         except FileNotFoundError:
             return None
 
     def write(self, key: str, data: bytes) -> None:
-        self._system.pipe_file(f"{self._root}/{key}", data)
+        with self._reaching():
+            self._system.pipe_file(f"{self._root}/{key}", data)
 
     def create(self, key: str, data: bytes) -> None:
-        self._system.pipe_file(f"{self._root}/{key}", data, mode="create")
+        with self._reaching():
+            self._system.pipe_file(f"{self._root}/{key}", data, mode="create")
 
     def remove(self, key: str) -> None:
-        with suppress(FileNotFoundError):
+        with suppress(FileNotFoundError), self._reaching():
             self._system.rm_file(f"{self._root}/{key}")
 
     def is_vacant(self) -> bool:
         ours = f"{self._root}/{BOOKKEEPING}/"
-        return all(
-            path.startswith(ours) or path == f"{self._root}/"
-            for path in self._system.find(self._root)
-        )
+        with self._reaching():
+            paths = self._system.find(self._root)
+        return all(path.startswith(ours) or path == f"{self._root}/" for path in paths)
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if is_outage(error):
+                raise Unreachable(self.location, error) from None
+            raise

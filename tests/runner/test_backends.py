@@ -69,12 +69,6 @@ def stand_in(rig, monkeypatch, name, script):
     monkeypatch.setenv("PATH", str(folder), prepend=":")
 
 
-def test_a_refused_job_ends_the_run(rig, monkeypatch):
-    stand_in(rig, monkeypatch, "sbatch", "echo invalid partition >&2; exit 1")
-    with pytest.raises(fpfbench.RunError, match=r"(?s)not accepted.*invalid partition"):
-        fpfbench.run(rig.suite, rig.out, cluster=QUEUE)
-
-
 def test_the_local_cluster_of_dask_jobqueue(rig):
     code = "import sys, fpfbench; fpfbench.run(*sys.argv[1:3], cluster=sys.argv[3], progress=False)"
     rig.set("hold")

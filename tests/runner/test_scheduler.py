@@ -1,6 +1,7 @@
 """Runs on separate `dask scheduler` and `dask worker` processes."""
 
 import json
+import pickle
 import subprocess
 import threading
 from contextlib import ExitStack, contextmanager
@@ -10,7 +11,7 @@ from distributed import Client
 
 import fpfbench
 from fpfbench.runner import driver
-from fpfbench.runner.worker_side import entry_point, terms_for
+from fpfbench.runner.worker_side import remote_call, terms_for
 from fpfbench.store import provenance
 from fpfbench.store.completion import completion
 from tests.runner.helpers import python, wait_for
@@ -104,6 +105,7 @@ def test_a_cell_that_a_worker_cannot_load_is_an_error(rig, client, monkeypatch):
     ("change", "message"),
     [
         ({"version": "0.0.0"}, "install the driver's fpfbench 0.0.0"),
+        ({"python": "3.4"}, r"runs Python 3\.\d+, and the driver 3\.4"),
         ({"source": "edited"}, "other fpfbench code than the driver"),
         ({"run": "unseen"}, "cannot write .* every worker mounts"),
     ],
@@ -143,13 +145,13 @@ def test_no_worker_a_late_unfit_worker_and_a_lost_scheduler(rig, capsys):
                 fpfbench.run(rig.suite, rig.out, client=client)
 
 
-def test_the_entry_point_travels_without_fpfbench():
-    import cloudpickle
-
-    code = "import pickle, sys; pickle.loads(sys.stdin.buffer.read()); print(*sys.modules)"
-    with python("-c", code, stdin=subprocess.PIPE, text=False) as process:
-        modules = process.communicate(cloudpickle.dumps(entry_point()))[0].split()
-    assert b"cloudpickle" in modules and b"fpfbench" not in modules
+def test_a_task_travels_without_bytecode_or_fpfbench():
+    """Plain pickle cannot hold bytecode, and -I -S leaves the interpreter no packages."""
+    call = pickle.dumps(remote_call(terms_for("x.zarr", "run", same_files=True)))
+    code = "import pickle, sys; f, *a = pickle.loads(sys.stdin.buffer.read()); print(*f(*a))"
+    with python("-I", "-S", "-c", code, stdin=subprocess.PIPE, text=False) as process:
+        answer = process.communicate(call)[0]
+    assert answer.startswith(b"stop") and b"cannot import fpfbench" in answer
 
 
 def test_a_scheduler_that_is_not_there(rig):
