@@ -20,6 +20,7 @@ cat > slurm.conf <<EOF
 ClusterName=fpfbench
 SlurmctldHost=$node(127.0.0.1)
 SlurmUser=root
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 AuthType=auth/munge
 AuthInfo=socket=$scratch/munge.socket
 StateSaveLocation=$scratch/state
