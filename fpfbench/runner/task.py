@@ -20,6 +20,7 @@ from fpfbench.store.failures import Failure
 from fpfbench.store.files import files_at
 from fpfbench.store.journal import Entry, append, merge
 from fpfbench.store.lock import holds
+from fpfbench.store.outages import Unreachable
 from fpfbench.trials.run_batch import run_batch
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -136,7 +137,7 @@ def _perform_part(
     def attempt(cells: list[PlacedCell], action: Callable[..., Any], *arguments: Any) -> Any:
         try:
             return action(*arguments)
-        except RunError:
+        except (RunError, Unreachable):
             raise
         except (Exception, SystemExit):
             errors.update(dict.fromkeys((cell.place for cell in cells), traceback.format_exc()))

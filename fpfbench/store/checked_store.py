@@ -7,6 +7,7 @@ from zarr.storage import WrapperStore
 
 from fpfbench.store.checksums import Document, damaged, is_intact, seal_of
 from fpfbench.store.grids import stored_grids
+from fpfbench.store.outages import Unreachable
 
 
 class CheckedStore(WrapperStore[Store]):
@@ -24,6 +25,8 @@ class CheckedStore(WrapperStore[Store]):
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         try:
             data = await self._store.get(key, prototype, byte_range)
+        except Unreachable:
+            raise
         except Exception as error:  # Zips and remote file systems have exceptions of their own.
             cause = str(error).partition("\n")[0] or type(error).__name__
             raise damaged(self._location, f"{key} cannot be read: {cause}") from None

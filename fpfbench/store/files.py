@@ -2,14 +2,13 @@
 
 import os
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol
 
 from fpfbench.core.errors import InputError
-from fpfbench.store.outages import Unreachable, is_outage, patiently
+from fpfbench.store.outages import patiently, reaching
 
 BOOKKEEPING = "trial/fpfbench"
 """Holds what is not Zarr. It lies inside an array, because Zarr warns of strangers in a group."""
@@ -121,34 +120,25 @@ class Bucket:
 
     def read(self, key: str) -> bytes | None:
         try:
-            with self._reaching():
+            with reaching(self.location):
                 return self._system.cat_file(f"{self._root}/{key}")
         except FileNotFoundError:
             return None
 
     def write(self, key: str, data: bytes) -> None:
-        with self._reaching():
+        with reaching(self.location):
             self._system.pipe_file(f"{self._root}/{key}", data)
 
     def create(self, key: str, data: bytes) -> None:
-        with self._reaching():
+        with reaching(self.location):
             self._system.pipe_file(f"{self._root}/{key}", data, mode="create")
 
     def remove(self, key: str) -> None:
-        with suppress(FileNotFoundError), self._reaching():
+        with suppress(FileNotFoundError), reaching(self.location):
             self._system.rm_file(f"{self._root}/{key}")
 
     def is_vacant(self) -> bool:
         ours = f"{self._root}/{BOOKKEEPING}/"
-        with self._reaching():
+        with reaching(self.location):
             paths = self._system.find(self._root)
         return all(path.startswith(ours) or path == f"{self._root}/" for path in paths)
-
-    @contextmanager
-    def _reaching(self) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            if is_outage(error):
-                raise Unreachable(self.location, error) from None
-            raise

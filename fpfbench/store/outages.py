@@ -3,7 +3,8 @@
 import errno
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 _Result = TypeVar("_Result")
@@ -27,6 +28,16 @@ class Unreachable(OSError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return OSError, self.args
+
+
+@contextmanager
+def reaching(location: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if is_outage(error):
+            raise Unreachable(location, error) from None
+        raise
 
 
 def is_outage(error: BaseException | None) -> bool:

@@ -10,13 +10,15 @@ from typing import Any
 
 import fsspec
 import xarray as xr
-from zarr.storage import FsspecStore, LocalStore, ZipStore
+from zarr.storage import ZipStore
 
 from fpfbench.core.errors import InputError
 from fpfbench.store.checked_store import CheckedStore, required_chunks
 from fpfbench.store.checksums import SPARE_ROOT, Document, damaged, parse_root
 from fpfbench.store.coordinates import is_sound
 from fpfbench.store.layout import FORMAT_VERSION
+from fpfbench.store.outages import is_outage, patiently
+from fpfbench.store.patient_store import PatientStore
 
 _METADATA = "zarr.json"
 _FOREIGN = "not an fpfbench store"
@@ -51,6 +53,9 @@ def reading(location: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = str(error).partition("\n")[0] or type(error).__name__
+        if is_outage(error):
+            cause = getattr(error, "strerror", None) or cause
+            raise InputError(f"{location}: cannot be read: {cause}") from None
         raise damaged(location, cause) from None
 
 
@@ -65,10 +70,8 @@ def _find(name: str) -> tuple[Any, bytes]:
         if (local or name.endswith(".zip")) and files.isfile(path):
             return _find_in_zip(name, path if local else _downloaded(files, path))
         try:
-            text = files.cat_file(f"{path.rstrip('/')}/{_METADATA}")
-            if local:
-                return LocalStore(Path(path), read_only=True), text
-            return FsspecStore.from_url(name, read_only=True), text
+            text = patiently(files.cat_file, f"{path.rstrip('/')}/{_METADATA}")
+            return PatientStore(path if local else name), text
         except FileNotFoundError:
             if files.exists(f"{path.rstrip('/')}/{SPARE_ROOT}"):
                 raise damaged(name, f"{_METADATA} is missing") from None

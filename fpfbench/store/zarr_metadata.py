@@ -6,7 +6,6 @@ that one file moves the whole store from one layout to the next.
 
 import json
 import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,9 +25,10 @@ from fpfbench.store.checksums import (
     write_root,
 )
 from fpfbench.store.coordinates import is_sound, listed_coordinates
-from fpfbench.store.files import BOOKKEEPING, Files, Folder, files_at
+from fpfbench.store.files import BOOKKEEPING, Files, files_at
 from fpfbench.store.grids import ZSTD_LEVEL, Grid, stored_grids
 from fpfbench.store.layout import FORMAT_VERSION, ArrayLayout, GroupLayout
+from fpfbench.store.patient_store import PatientStore
 from fpfbench.store.reading import reading
 from fpfbench.store.repacking import planned_grids, remove_old_chunks, write_new_chunks
 
@@ -109,9 +109,7 @@ def open_root(files: Files) -> zarr.Group | None:
 
 
 def _opened(files: Files) -> zarr.Group:
-    # Zarr would read "::" in a string as a chain of URLs.
-    place = Path(files.location) if isinstance(files, Folder) else files.location
-    return zarr.open_group(place, mode="r")
+    return zarr.open_group(PatientStore(files.location), mode="r")
 
 
 def read_layout(root: zarr.Group, location: str) -> list[GroupLayout]:

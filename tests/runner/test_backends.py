@@ -1,7 +1,6 @@
 """Batch systems, ssh, TLS and object storage, each against a stand-in on this machine."""
 
 import shlex
-import urllib.request
 from itertools import pairwise
 from pathlib import Path
 
@@ -12,7 +11,7 @@ import fpfbench
 from fpfbench.runner.clusters import _scheduler_options, choose_venue
 from fpfbench.runner.job_queues import queue_cluster
 from fpfbench.runner.profiles import load_profile
-from tests.runner.helpers import listening, python
+from tests.runner.helpers import listening, python, s3
 from tests.store.helpers import assert_holds
 
 PROFILES = Path(__file__).parents[2] / "cluster"
@@ -116,25 +115,8 @@ fsspec.filesystem("s3").get("results/x.zarr", copy, recursive=True)
 
 
 def test_a_store_on_s3(rig):
-    from moto.server import ThreadedMotoServer
-
-    server = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
-    server.start()
-    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-    env = dict.fromkeys(
-        ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"), "dummy"
-    )
-    env |= dict.fromkeys(("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE"), str(rig.folder / "no"))
-    env |= dict.fromkeys(("AWS_ENDPOINT_URL", "FSSPEC_S3_ENDPOINT_URL"), endpoint)
-    env |= dict.fromkeys(("no_proxy", "NO_PROXY"), "127.0.0.1")
-    env |= {"AWS_EC2_METADATA_DISABLED": "true", "AWS_DEFAULT_REGION": "us-east-1"}
-    try:
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        direct.open(urllib.request.Request(f"{endpoint}/results", method="PUT")).close()
-        with python("-c", ON_S3, rig.suite, rig.out, env=env) as process:
-            output, messages = process.communicate(timeout=240)
-    finally:
-        server.stop()
+    with s3(rig.folder) as (env, _), python("-c", ON_S3, rig.suite, rig.out, env=env) as process:
+        output, messages = process.communicate(timeout=240)
     assert process.returncode == 0 and "Warning" not in messages, messages
     done, foreign, absent = output.splitlines()
     assert done == "10" and "not an fpfbench store" in foreign and "cannot use" in absent
