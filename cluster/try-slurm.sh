@@ -67,7 +67,7 @@ sbatch --job-name occupant --exclusive --time 2 --output /dev/null --wrap 'sleep
 until [ "$(squeue --noheader --name occupant --format %T)" = RUNNING ]; do sleep 1; done
 
 # Enough trials to outlast the first workers, which retire before their minute is up.
-study=(yang2013-linear --quick --trials "${TRIALS:-20000}" --set batch=200)
+study=(yang2013-linear --quick --trials "${TRIALS:-20000}" --set batch=50)
 cat > slurm.toml <<EOF
 kind = "slurm"
 host = "127.0.0.1"
