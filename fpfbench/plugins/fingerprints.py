@@ -1,36 +1,44 @@
 """Fingerprints of users' code, by which a store notices that a method has changed.
 
-Code from a plug-in file counts by the text of its files. Other code counts by its bytecode and by
-the defaults, closure values and globals that it uses. Libraries count by name alone.
+Code from a plug-in file counts by the syntax of its files. Other code counts by its instructions
+and by the defaults, closure values and globals that it uses. Libraries count by name alone. What
+running the code alters, such as a cache or a generator's position, does not count.
 """
 
-import hashlib
+import os
+import random
+import re
 import sys
 from collections.abc import Iterator
-from functools import cached_property, partial
-from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from functools import cached_property
+from itertools import takewhile
+from pathlib import PurePath
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
-from fpfbench.plugins.sources import source_of
+from fpfbench.plugins.literal_walk import LiteralWalk, definition, top_package
+from fpfbench.plugins.sources import Source, source_of
+from fpfbench.plugins.syntax import files_digest, instructions
 
 FINGERPRINT = "fingerprint"
 """The key that marks a user's code in resolved parameters."""
 
-_SCALARS = (type(None), bool, int, float, complex, str, bytes, range, slice, type(...))
-_GENERATED = ("_abc_", "model_config", "model_fields", "model_computed_fields")
+_LENGTH = 16
+_CACHE_NAME = re.compile(r"(^|_)(caches?|memo)($|_)", re.IGNORECASE)
+# A seed drawn by the system has 128 bits.
+_LARGEST_CHOSEN_SEED = 2**96
 
 
 def is_ours(cls: Any) -> bool:
-    return _top(cls.__module__) == "fpfbench"
+    return top_package(cls.__module__) == "fpfbench"
 
 
 def identify(code: Any, is_component: bool = False) -> dict[str, str]:
     """The `kind` and fingerprint that stand for a class, function or other object in a store."""
-    named = _definition(code)
+    named = definition(code)
     name = named.__name__
     if source := source_of(named.__module__ or ""):
         name = f"{source.path.name}:{name}"
@@ -41,135 +49,102 @@ def identify(code: Any, is_component: bool = False) -> dict[str, str]:
 
 def fingerprint(code: Any, is_component: bool = False) -> str:
     """The package that defines a component is never a library, even if it is installed."""
-    return _Walk(code, is_component).digest(code)[:16]
+    return _Walk(code, is_component).digest(code)[:_LENGTH]
+
+
+def literal_fingerprint(code: Any, is_component: bool = False) -> str:
+    """As older stores hold it. It changes with a comment, a cache or a random state."""
+    return LiteralWalk(code, is_component).digest(code)[:_LENGTH]
 
 
 def modules_used(code: Any, is_component: bool) -> set[str]:
     """The importable modules of the user's own that `code` depends on."""
-    walk = _Walk(code, is_component)
+    walk = LiteralWalk(code, is_component)
     walk.digest(code)
     return {name for name in walk.modules if name != "__main__" and name in sys.modules}
 
 
-def _definition(code: Any) -> Any:
-    while isinstance(code, partial | MethodType):
-        code = code.func if isinstance(code, partial) else code.__func__
-    return code if isinstance(code, type | FunctionType) or _is_cached(code) else type(code)
-
-
-def _is_cached(value: Any) -> bool:
-    return hasattr(type(value), "cache_info")
-
-
-def _top(module_name: str | None) -> str:
-    return (module_name or "").partition(".")[0]
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
-
-
-class _Walk:
+class _Walk(LiteralWalk):
     def __init__(self, root: Any, is_component: bool) -> None:
-        self._own_package = _top(_definition(root).__module__) if is_component else None
-        self._digests: dict[int, tuple[Any, str]] = {}
-        self.modules: set[str] = set()
+        super().__init__(root, is_component)
+        module = sys.modules.get(definition(root).__module__ or "")
+        file = getattr(root, "__globals__", {}).get("__file__") or getattr(module, "__file__", "")
+        self._folder = os.path.dirname(file or "").rstrip(os.sep)
 
     def digest(self, value: Any) -> str:
-        if isinstance(value, _SCALARS):
-            return hashlib.sha256(repr(value).encode()).hexdigest()
-        if id(value) not in self._digests:
-            # Holding the value keeps its id from being used again.
-            self._digests[id(value)] = value, "cycle"
-            text = " ".join(self.digest(part) for part in self._parts(value))
-            self._digests[id(value)] = value, hashlib.sha256(text.encode()).hexdigest()
-        return self._digests[id(value)][1]
-
-    def _is_users(self, module_name: str | None) -> bool:
-        top = _top(module_name)
-        if top == "fpfbench" or top in sys.stdlib_module_names:
-            return False
-        file = getattr(sys.modules.get(module_name or ""), "__file__", None) or ""
-        installed = not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
-        if top != "__main__" and top != self._own_package and installed:
-            return False
-        self.modules.add(module_name or "")
-        return True
+        if isinstance(value, str | PurePath) and self._folder:
+            # A path beside the code moves with it.
+            if f"{value}{os.sep}".startswith(self._folder + os.sep):
+                return super().digest(("beside", str(value).removeprefix(self._folder)))
+        return super().digest(os.fspath(value) if isinstance(value, PurePath) else value)
 
     def _parts(self, value: Any) -> list[Any]:
-        if isinstance(value, list | tuple):
-            return [type(value).__name__, *value]
-        if isinstance(value, dict):
-            return ["dict", *value.items()]
-        if isinstance(value, set | frozenset):
-            return ["set", *sorted(self.digest(item) for item in value)]
-        if isinstance(value, np.ndarray | np.generic):
-            content = value.tolist() if value.dtype.hasobject else value.tobytes()
-            return [str(value.dtype), value.shape, content]
-        if isinstance(value, ModuleType):
-            return ["module" if source_of(value.__name__) else value.__name__]
         if isinstance(value, CodeType):
-            return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
-        if isinstance(value, type | FunctionType):
-            return self._definition_parts(value)
-        if isinstance(value, MethodType):
-            return [value.__func__, value.__self__]
-        if isinstance(value, property):
-            return [value.fget]
-        if isinstance(value, cached_property):
-            return [value.func]
-        if isinstance(value, staticmethod | classmethod) or _is_cached(value):
-            return [value.__wrapped__]
-        if isinstance(value, BaseModel):
-            # What is cached on an object is no part of it.
-            cls, state = type(value), vars(value)
-            kept = [k for k in state if not isinstance(getattr(cls, k, None), cached_property)]
-            return [cls, *((key, state[key]) for key in sorted(kept))]
-        try:
-            recipe = value.__reduce_ex__(4)
-        except Exception:
+            return instructions(value)
+        if isinstance(value, np.random.Generator | np.random.BitGenerator):
+            return _seeding(getattr(value, "bit_generator", value))
+        if isinstance(value, np.random.RandomState | random.Random):
             return [type(value)]
-        if isinstance(recipe, str):
-            return [recipe]
-        return [list(part) if isinstance(part, Iterator) else part for part in recipe]
+        if isinstance(value, np.vectorize):
+            return [value.pyfunc, value.otypes, value.signature, value.excluded]
+        if isinstance(value, BaseModel) and is_ours(type(value)):
+            # A parameter that a later release adds is no change while it has its default.
+            given = [(n, getattr(value, n), f.default) for n, f in type(value).model_fields.items()]
+            return [type(value), *(g[:2] for g in given if self.digest(g[1]) != self.digest(g[2]))]
+        if isinstance(value, type | FunctionType | ModuleType) or not hasattr(value, "__dict__"):
+            return super()._parts(value)
+        return self._object_parts(value)
 
-    def _definition_parts(self, code: Any) -> list[Any]:
-        source = source_of(code.__module__ or "")
-        if not source and not self._is_users(code.__module__):
-            return [code.__module__, code.__qualname__]
+    def _object_parts(self, value: Any) -> list[Any]:
+        cls, state = type(value), vars(value)
+        if not source_of(cls.__module__) and not self._is_users(cls.__module__):
+            if isinstance(compiled := state.get("py_func"), FunctionType):
+                return [cls, compiled]
+            for name, member in getattr(sys.modules.get(cls.__module__), "__dict__", {}).items():
+                if member is value:
+                    return [cls, name]
+        parts = super()._parts(value)
+        if isinstance(value, BaseModel):
+            return [parts[0], *(pair for pair in parts[1:] if _is_lasting(cls, *pair))]
+        # The third part of a recipe for pickling is the object's state.
+        if len(parts) > 2 and isinstance(parts[2], dict) and not isinstance(value, list | tuple):
+            parts[2] = {k: v for k, v in parts[2].items() if _is_lasting(cls, k, v)} or None
+        return parts
+
+    def _library_parts(self, code: Any) -> list[Any]:
+        """Private modules are rearranged between versions."""
+        names = (code.__module__ or "").split(".")
+        public = names[:2] if is_ours(code) else takewhile(lambda n: n[:1] != "_", names)
+        return [*public, code.__qualname__]
+
+    def _file_parts(self, source: Source, code: Any) -> list[Any]:
         if isinstance(code, type):
-            if source and "<locals>" not in code.__qualname__:
-                return [source.fingerprint, code.__qualname__]
-            return [code.__name__, code.__bases__, *self._members(code)]
-        captured = [code.__defaults__, code.__kwdefaults__]
-        captured += [_contents(cell) for cell in code.__closure__ or ()]
-        if source:
-            return [source.fingerprint, code.__qualname__, code.__code__.co_firstlineno, captured]
-        names = sorted(set(_names(code.__code__)))
-        return [code.__code__, captured, *self._used(code.__globals__, names, set())]
+            name, rank = code.__qualname__, 0
+        else:
+            name, rank = code.__code__.co_qualname, source.rank(code.__code__)
+        texts = tuple(source.texts.items())
+        # A decorator's wrapper has the code of one definition and the name of another.
+        entries = sorted({one.partition(".")[0] for one in (name, code.__qualname__)})
+        return [[files_digest(texts, entry) for entry in entries], code.__qualname__, rank]
 
     def _members(self, cls: type) -> Iterator[Any]:
-        for name, member in sorted(vars(cls).items()):
-            special = name.startswith("__") and not isinstance(member, FunctionType)
-            if not special and not name.startswith(_GENERATED):
-                yield name, member
+        return (pair for pair in super()._members(cls) if not _is_cache(*pair))
 
     def _used(self, scope: dict[str, Any], names: list[str], seen: set[int]) -> Iterator[Any]:
-        """The named entries of `scope`, and of the user's modules among them."""
-        seen.add(id(scope))
-        for name in names:
-            if name in scope and not name.startswith("__"):
-                yield name, (value := scope[name])
-                is_new = isinstance(value, ModuleType) and id(vars(value)) not in seen
-                if is_new and self._is_users(value.__name__):
-                    yield from self._used(vars(value), names, seen)
+        return (pair for pair in super()._used(scope, names, seen) if not _is_cache(*pair))
 
 
-def _contents(cell: Any) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:
-        return None
+def _is_cache(name: Any, value: Any) -> bool:
+    is_holder = value is None or isinstance(value, dict | list | set)
+    return is_holder and bool(_CACHE_NAME.search(str(name)))
+
+
+def _is_lasting(cls: type, name: Any, value: Any) -> bool:
+    derived = isinstance(getattr(cls, str(name), None), cached_property)
+    return not (derived or name == "__doc__" or _is_cache(name, value))
+
+
+def _seeding(bits: Any) -> list[Any]:
+    entropy = getattr(bits.seed_seq, "entropy", None)
+    drawn = isinstance(entropy, int) and entropy > _LARGEST_CHOSEN_SEED
+    return [type(bits), None if drawn else entropy, getattr(bits.seed_seq, "spawn_key", ())]

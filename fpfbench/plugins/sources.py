@@ -9,10 +9,11 @@ import builtins
 import hashlib
 import sys
 import traceback
+from collections.abc import Iterator
 from importlib.util import decode_source, find_spec
 from itertools import count
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 from fpfbench.core.errors import InputError
@@ -32,15 +33,28 @@ class Source:
         self._folder = path.parent
         self._package = f"{_PREFIX}{next(_numbers)}"
         self._texts: dict[Path, str] = {}
+        self._compiled: dict[str, CodeType] = {}
         self._builtins = vars(builtins) | {"__import__": self._import}
         self.package = self._new_module(self._package, is_package=True)
         _by_package[self._package] = self
 
     @property
-    def fingerprint(self) -> str:
-        """Of the text of every file loaded, wherever the folder is."""
-        texts = {path.relative_to(self._folder).as_posix(): t for path, t in self._texts.items()}
-        return hashlib.sha256(repr(sorted(texts.items())).encode()).hexdigest()
+    def texts(self) -> dict[str, str]:
+        """Of every file loaded, by its path within the folder."""
+        return {path.relative_to(self._folder).as_posix(): t for path, t in self._texts.items()}
+
+    @property
+    def text_digest(self) -> str:
+        return hashlib.sha256(repr(sorted(self.texts.items())).encode()).hexdigest()
+
+    def rank(self, code: CodeType) -> int:
+        """Tells apart a file's functions of one name, such as its lambdas, without line numbers."""
+        namesakes = [
+            one
+            for one in _nested(self._compiled.get(code.co_filename, code))
+            if one.co_qualname == code.co_qualname
+        ]
+        return namesakes.index(code) if code in namesakes else 0
 
     def is_current(self) -> bool:
         try:
@@ -77,7 +91,8 @@ class Source:
         module = self._new_module(f"{self._package}.{name}", path.name == "__init__.py")
         vars(module).update(__file__=str(path), __builtins__=self._builtins)
         try:
-            exec(compile(tree, str(path), "exec", dont_inherit=True), vars(module))
+            self._compiled[str(path)] = code = compile(tree, str(path), "exec", dont_inherit=True)
+            exec(code, vars(module))
         except BaseException:
             del sys.modules[module.__name__]
             raise
@@ -175,6 +190,13 @@ class _LateImports(ast.NodeTransformer):
         self._lifted.append(node)
         assignment = ast.Assign([ast.Name(local, ast.Store())], ast.Name(hidden, ast.Load()))
         return ast.copy_location(assignment, node)
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _nested(constant)
 
 
 def _read(path: Path) -> str:
