@@ -12,6 +12,7 @@ QUICK = (
     "tests/gains/test_coupling.py",
     "tests/gains/test_known_values.py",
     "tests/metrics/test_wasserstein.py",
+    "tests/numerics/",
     "tests/plugins/test_fingerprints.py",
     "tests/release/",
     "tests/report/test_figures.py::test_an_export_draws",

@@ -5,7 +5,8 @@ seed is refused, since the old trials and the new would not be one study. `compa
 `growth` turns its answer into the store's next layout.
 """
 
-from collections.abc import Collection, Iterator
+import shlex
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,6 +26,28 @@ class Refusal(NamedTuple):
     group: str
     """The path of the method at fault; empty if it is something that all methods share."""
     reason: str
+    redo: str | None = None
+    """The method or metric whose recomputation would lift it, if any."""
+
+
+def redo_flags(names: Iterable[str]) -> str:
+    return " ".join(f"--redo {shlex.quote(name)}" for name in names)
+
+
+def explained(opening: str, refusals: Collection[Refusal], way_back: str) -> str:
+    """A message that names the remedy, and lists the reasons."""
+    found = dict.fromkeys(refusal.reason for refusal in refusals)
+    # The truth follows the model unless it is told otherwise.
+    lines = [line for line in found if line.partition("truth.")[2] not in found]
+    if len(lines) > _MOST_SHOWN:
+        lines[_MOST_SHOWN:] = [f"and {len(lines) - _MOST_SHOWN} more"]
+    if all(refusal.redo for refusal in refusals):
+        flags = redo_flags(dict.fromkeys(str(refusal.redo) for refusal in refusals))
+        remedy = f"add {flags} to compute that again and keep the rest, {way_back}"
+    else:
+        remedy = f"--redo cannot mend this, so {way_back}"
+    listed = "".join(f"\n  {line}" for line in lines)
+    return f"{opening}; {remedy}, or use --out for a new store{listed}"
 
 
 @dataclass(frozen=True)
@@ -50,15 +73,9 @@ class Comparison:
     """The whole study's, and every group's."""
 
     def raise_if_refused(self, location: str) -> None:
-        found = dict.fromkeys(refusal.reason for refusal in self.refusals)
-        # The truth follows the model unless it is told otherwise.
-        if lines := [line for line in found if line.partition("truth.")[2] not in found]:
-            if len(lines) > _MOST_SHOWN:
-                lines[_MOST_SHOWN:] = [f"and {len(lines) - _MOST_SHOWN} more"]
-            raise InputError(
-                f"{location} holds a different study; undo the change, or use --out for a new store"
-                + "".join(f"\n  {line}" for line in lines)
-            )
+        if self.refusals:
+            opening = f"{location} holds a different study"
+            raise InputError(explained(opening, self.refusals, "undo the change"))
 
 
 def compare(
@@ -75,9 +92,8 @@ def compare(
         for path in stored | wanted
         if path
     }
-    settings = _changed_settings(stored, wanted, defaults) if with_results else ()
     refusals = (
-        *(Refusal("", reason) for reason in settings),
+        *(_changed_settings(stored, wanted, defaults) if with_results else ()),
         *(refusal for path in wanted for refusal in decisions[path].refusals),
     )
     return Comparison(stored, wanted, decisions, refusals or tuple(_changed_times(stored, wanted)))
@@ -99,9 +115,24 @@ def _decide(
         refusal
         for at, now in asked.items()
         if at in kept
-        for refusal in _changed_cell(present[-1], kept[at], now, defaults)
+        for refusal in _changed_cell(
+            present[-1], kept[at]["parameters"], now["parameters"], defaults
+        )
     )
+    kept |= {at: _with_reference(kept[at], now) for at, now in asked.items() if at in kept}
     return Decision(has_results, sweeps, kept, added, refusals)
+
+
+def _with_reference(stored: Table, wanted: Table) -> Table:
+    """A problem's definition takes up the reference that a new method or metric brings."""
+    reference = wanted["parameters"].get("reference")
+    if not reference or stored["parameters"].get("reference", True):
+        return stored
+    revision = {"reference": wanted.get("numerics", {}).get("reference", 0)}
+    return {
+        "parameters": stored["parameters"] | {"reference": reference},
+        "numerics": stored.get("numerics", {}) | revision,
+    }
 
 
 def _changed_cell(
@@ -110,8 +141,9 @@ def _changed_cell(
     # A reference that no metric needs comes and goes with the methods that use it.
     if not group.path and None in (before.get("reference"), now.get("reference")):
         before, now = before | {"reference": None}, now | {"reference": None}
-    key = f"methods.{group.attrs['label']}" if group.path else ""
-    return (Refusal(group.path, reason) for reason in differences(key, before, now, defaults))
+    label = group.attrs.get("label")
+    reasons = differences(f"methods.{label}" if group.path else "", before, now, defaults)
+    return (Refusal(group.path, reason, label) for reason in reasons)
 
 
 def _changed_arrays(stored: Groups, wanted: Groups, defaults: Defaults) -> Iterator[Refusal]:
@@ -121,14 +153,17 @@ def _changed_arrays(stored: Groups, wanted: Groups, defaults: Defaults) -> Itera
     folded = {path.casefold(): group for path, group in stored.items()}
     for path, group in wanted.items():
         if other := folded.get(path.casefold()):
-            yield from (Refusal(path, reason) for reason in _changed_names(other, group))
+            label = group.attrs.get("label")
+            redo = label if label == other.attrs.get("label") else None
+            yield from (Refusal(path, reason, redo) for reason in _changed_names(other, group))
 
 
 def _changed_outputs(stored: Groups, wanted: Groups, defaults: Defaults) -> Iterator[str]:
     before, now = (groups[""].attrs["suite"] for groups in (stored, wanted))
     for key in ("study", "record"):
         yield from differences(key, before[key], now[key], defaults)
-    yield from differences("metrics", sorted(_metrics(stored)), sorted(_metrics(wanted)), {})
+    for name in _metrics(stored).keys() ^ _metrics(wanted).keys():
+        yield f"metrics: {name} must be in both the store and the suite"
 
 
 def _changed_names(stored: GroupLayout, wanted: GroupLayout) -> Iterator[str]:
@@ -140,10 +175,12 @@ def _changed_names(stored: GroupLayout, wanted: GroupLayout) -> Iterator[str]:
     yield from differences(f"swept keys of {label or 'the problem'}", keys[0], keys[1], {})
 
 
-def _changed_settings(stored: Groups, wanted: Groups, defaults: Defaults) -> Iterator[str]:
+def _changed_settings(stored: Groups, wanted: Groups, defaults: Defaults) -> Iterator[Refusal]:
     seeds = [groups[""].attrs["definitions"]["seed"] for groups in (stored, wanted)]
-    yield from differences("seed", seeds[0], seeds[1], {})
-    yield from differences("metrics", _metrics(stored), _metrics(wanted), defaults)
+    yield from (Refusal("", reason) for reason in differences("seed", seeds[0], seeds[1], {}))
+    for name, now in _metrics(wanted).items():
+        for reason in differences(f"metrics.{name}", _metrics(stored)[name], now, defaults):
+            yield Refusal("", reason, name)
 
 
 def _changed_times(stored: Groups, wanted: Groups) -> Iterator[Refusal]:

@@ -14,7 +14,7 @@ Sweeps = dict[str, list[Any]]
 """The values along each swept dimension, in the arrays' order."""
 
 Definitions = dict[tuple[tuple[str, int], ...], Table]
-"""Resolved parameters, by position along each dimension."""
+"""Resolved `parameters` and their `numerics` revision, by position along each dimension."""
 
 
 def joined_sweeps(stored: GroupLayout, wanted: GroupLayout, shared: Sweeps) -> Sweeps:
@@ -53,9 +53,9 @@ def positions(group: GroupLayout, joined: Sweeps) -> dict[str, dict[Label, int]]
 def definitions(group: GroupLayout, joined: Sweeps) -> Definitions:
     listed, index = group.attrs["definitions"], positions(group, joined)
     return {
-        tuple((dim, index[dim][cell["at"][dim]]) for dim in joined if dim in cell["at"]): cell[
-            "parameters"
-        ]
+        tuple((dim, index[dim][cell["at"][dim]]) for dim in joined if dim in cell["at"]): {
+            key: value for key, value in cell.items() if key != "at"
+        }
         for cell in (listed if group.path else listed["problems"])
     }
 

@@ -15,12 +15,13 @@ from fpfbench.planning.plan import Plan
 from fpfbench.planning.sizing import Size
 from fpfbench.planning.sweeps import Coordinates, Label
 from fpfbench.store.chunk_writer import Place
-from fpfbench.store.comparison import compare
+from fpfbench.store.comparison import Refusal, compare
 from fpfbench.store.files import Files, Folder
 from fpfbench.store.growth import grown
 from fpfbench.store.layout import Groups, plan_layout
 from fpfbench.store.parameter_differences import defaults_in
 from fpfbench.store.provenance import provenance
+from fpfbench.store.stamps import outdated, refuse_outdated, stamp, with_current_fingerprints
 from fpfbench.store.sweep_positions import positions
 from fpfbench.store.zarr_metadata import is_unsettled, open_root, read_layout, write_layout
 
@@ -60,6 +61,18 @@ class Target:
         """Of the plan's trials."""
         return self.statuses[place.group][place.position][: self.plan.suite.trials]
 
+    def lacks_trials(self, place: Place) -> bool:
+        return bool(is_missing(self.status(place)).any())
+
+    def finished(self, path: str) -> Array:
+        """Which of a group's trials have results, whether or not the plan asks for them."""
+        status = self.statuses[path]
+        return ~is_missing(status) & (status != Status.NOT_APPLICABLE)
+
+    @cached_property
+    def outdated(self) -> list[Refusal]:
+        return outdated(self)
+
     @cached_property
     def places(self) -> list[list[Place]]:
         """For each of the plan's problems, of each of its cells."""
@@ -97,10 +110,12 @@ def inspect_store(files: Files, plan: Plan, chunk_trials: int) -> Target:
     if stored:
         chunk_trials = stored[""].attrs["chunk_trials"]
     union = wanted = {group.path: group for group in plan_layout(plan, chunk_trials)}
+    stamp(wanted)
     held = {}
     if root is not None:
         held = {path: _read_status(root, path, files) for path in stored if path}
         used = {path for path, status in held.items() if not is_missing(status).all()}
+        stored = with_current_fingerprints(stored, plan)
         comparison = compare(stored, wanted, used, defaults_in(plan))
         comparison.raise_if_refused(files.location)
         union = grown(comparison)
@@ -111,7 +126,9 @@ def inspect_store(files: Files, plan: Plan, chunk_trials: int) -> Target:
             if path in held:
                 statuses[path][*map(slice, held[path].shape)] = held[path]
     is_ready = _outline(stored) == _outline(union) and not is_unsettled(files)
-    return Target(files, plan, wanted, union, statuses, is_ready)
+    target = Target(files, plan, wanted, union, statuses, is_ready)
+    refuse_outdated(target)
+    return target
 
 
 def refuse_full_disk(target: Target, size: Size) -> None:
