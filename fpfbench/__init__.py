@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from fpfbench.report.site import write_report
     from fpfbench.report.tables import format_table
     from fpfbench.runner.errors import RunError
+    from fpfbench.store.dropping import drop
     from fpfbench.store.reading import open_store
     from fpfbench.trials.run_filter import run_filter
     from fpfbench.trials.simulate import simulate
@@ -38,6 +39,7 @@ _EXPORTS = {
     "check_conformance": "fpfbench.conformance",
     "open_store": "fpfbench.store.reading",
     "run": "fpfbench.api",
+    "drop": "fpfbench.store.dropping",
     "replay": "fpfbench.replaying",
     "run_filter": "fpfbench.trials.run_filter",
     "simulate": "fpfbench.trials.simulate",
@@ -69,6 +71,7 @@ __all__ = [
     "cost_to_reach",
     "crossover",
     "draw_figures",
+    "drop",
     "export",
     "format_table",
     "open_store",

@@ -1,6 +1,6 @@
 """`fpfbench.run`: a suite in, a tree of results out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -32,11 +32,13 @@ def run(
     client: "Client | None" = None,
     wait: float | None = None,
     progress: bool = True,
+    redo: str | Iterable[str] = (),
 ) -> "xr.DataTree":
     """Compute whatever the store at `out` lacks of a suite, and return the store.
 
     `suite` is a file, a bundled suite's name or the suite's table. `out` is a folder or an fsspec
     URL, by default `<name>.zarr` or `<name>-quick.zarr`. `overrides` maps dotted keys to values.
+    `redo` names methods or metrics to compute again as they are now; the rest is kept.
 
     Tasks go to a local cluster of `workers` processes, by default one for each core, or else to
     a running `scheduler` (an address or a scheduler file), a `cluster` started from a profile,
@@ -50,7 +52,9 @@ def run(
 
     venue = choose_venue(workers, scheduler, cluster, client, wait)
     plan = checked_plan(suite, trials, quick, overrides)
-    outcome = run_plan(plan, store_location(plan, out, quick), venue, choose_display(progress))
+    names = [redo] if isinstance(redo, str) else list(redo or ())
+    location = store_location(plan, out, quick)
+    outcome = run_plan(plan, location, venue, choose_display(progress), names)
     if outcome.failure:
         raise RunError(outcome.failure)
     tree = open_store(outcome.location)

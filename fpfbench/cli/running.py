@@ -21,6 +21,12 @@ Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a key of the suite. May be repeated."),
 ]
+Redo = Annotated[
+    list[str] | None,
+    Option(
+        metavar="LABEL", help="Compute a method or metric again, as it is now. May be repeated."
+    ),
+]
 Quick = Annotated[bool, Option("--quick", help="Use the suite's reduced size.")]
 
 
@@ -30,6 +36,7 @@ def check(
     trials: Trials = None,
     sets: Settings = None,
     quick: Quick = False,
+    redo: Redo = None,
 ) -> None:
     """Validate a suite and print its plan: cells, tasks and the size of the store."""
     from fpfbench.planning.sizing import measure
@@ -52,9 +59,12 @@ def check(
         ("store size", f"up to {_bytes(size.store_bytes)}"),
     ]
     try:
-        target = survey(plan, size, location)
+        target = survey(plan, size, location, redo or ())
         rows.append(("files", f"{footprint(target.files, target.union).files:,} in the store"))
         rows.append(("store", f"{location}, {target.missing_trials:,} trials to run"))
+        if target.edit.metrics and target.edit.kept:
+            again = sum(int(target.finished(path).sum()) for path in target.edit.kept)
+            rows.append(("run again", f"{again:,} trials, for {', '.join(target.edit.metrics)}"))
     except InputError as error:
         # A sound suite stays sound, whatever happens to lie at its default place.
         if out is not None or error.key:
@@ -84,6 +94,7 @@ def run(
     wait: Annotated[
         float | None, Option(metavar="SECONDS", help="Give up after so long without any worker.")
     ] = None,
+    redo: Redo = None,
 ) -> None:
     """Run a suite, then print its table. The same command again resumes or grows the store."""
     # A batch system or `timeout` asks with SIGTERM; the jobs and the claim must still be released.
@@ -98,7 +109,7 @@ def run(
         plan = _plan(suite, trials, sets, quick)
         location = store_location(plan, out, quick)
         try:
-            outcome = run_plan(plan, location, venue, choose_display(True))
+            outcome = run_plan(plan, location, venue, choose_display(True), redo or ())
         except RunError as error:
             _fail(str(error))
         from fpfbench.report import summarise_run
@@ -110,6 +121,17 @@ def run(
         signal.signal(signal.SIGTERM, previous)
     if outcome.failure:
         _fail(outcome.failure)
+
+
+def drop(
+    store: Annotated[str, Argument(metavar="STORE", help="A store's folder or URL.")],
+    labels: Annotated[list[str], Argument(metavar="LABEL...", help="The methods to remove.")],
+) -> None:
+    """Remove methods and their results from a store, and keep the rest."""
+    from fpfbench.store.dropping import drop
+
+    drop(store, *labels)
+    print(f"Dropped {', '.join(labels)} from {store}.")
 
 
 def _plan(suite: str, trials: str | None, sets: list[str] | None, quick: bool) -> "Plan":

@@ -1,11 +1,11 @@
 """One run of a plan: lock the store, make room, and have a cluster compute what is missing."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from os import PathLike
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import psutil
 
@@ -16,6 +16,7 @@ from fpfbench.runner.clusters import Venue, connected
 from fpfbench.runner.errors import RunError
 from fpfbench.runner.failure_ledger import Ledger
 from fpfbench.runner.merging import merging
+from fpfbench.runner.notes import other_software, outdated_results
 from fpfbench.runner.progress import Display
 from fpfbench.runner.splitting import Backlog, Pickles
 from fpfbench.runner.task import Destination
@@ -26,6 +27,7 @@ from fpfbench.store.journal import recover
 from fpfbench.store.lock import locked
 from fpfbench.store.provenance import provenance
 from fpfbench.store.repair import restore
+from fpfbench.store.staging import discard_installed_stage, install, resume_stage
 from fpfbench.store.target import Target, inspect_store, refuse_full_disk
 from fpfbench.store.zarr_metadata import record_run
 
@@ -47,62 +49,93 @@ def store_location(plan: Plan, out: str | PathLike[str] | None, quick: bool) -> 
     return str(out)
 
 
-def survey(plan: Plan, size: Size, location: str) -> Target:
+def survey(plan: Plan, size: Size, location: str, redo: Collection[str] = ()) -> Target:
     """What the store lacks. Refuses what `run_plan` would, and writes nothing."""
     files = files_at(location)
     with _reaching(files):
-        target = inspect_store(files, plan, size.batch)
+        target = inspect_store(files, plan, size.batch, redo)
         refuse_full_disk(target, size)
         if target.missing_trials or not target.is_ready:
             refuse_too_few_inodes(files, target.union, size.tasks)
     return target
 
 
-def run_plan(plan: Plan, location: str, venue: Venue, display: Display) -> Outcome:
+def run_plan(
+    plan: Plan, location: str, venue: Venue, display: Display, redo: Collection[str] = ()
+) -> Outcome:
     size, files = measure(plan), files_at(location)
     with _reaching(files):
         restore(files, plan, display.say)
-    target, pickles = survey(plan, size, location), Pickles(plan)
+    target, pickles = survey(plan, size, location, redo), Pickles(plan)
     with ExitStack() as stack:
         if target.missing_trials or not target.is_ready:
             with _reaching(files):
                 run = stack.enter_context(locked(files, display.say))
                 # Another run may have written between the survey and the lock.
                 recover(files)
-                target = inspect_store(files, plan, size.batch)
+                target = inspect_store(files, plan, size.batch, redo)
+            if target.edit.needs_trials and (failure := _edit(target, size, venue, display)):
+                return Outcome(files.location, failure)
+            with _reaching(files):
+                if target.edit.needs_trials:
+                    target = inspect_store(files, plan, size.batch)
                 target.prepare()
-        if not target.missing_trials:
+        for note in outdated_results(target):
+            display.say(note)
+        failure = None
+        if target.missing_trials:
+            held = size.trials - target.missing_trials
+            display.say(
+                f"Running {target.missing_trials:,} trials over {size.cells:,} "
+                f"cell{'s' * (size.cells > 1)} into {location}"
+                + (f", which already holds {held:,}." if held else ".")
+            )
+            for note in other_software(target):
+                display.say(note)
+            backlog = Backlog(target, pickles, size.batch)
+            failure = _failure(_compute(target, backlog, size, run, venue, display), location)
+        else:
             display.say(f"{location} already holds all {size.trials:,} trials.")
-            return Outcome(files.location)
-        held = size.trials - target.missing_trials
-        display.say(
-            f"Running {target.missing_trials:,} trials over {size.cells:,} "
-            f"cell{'s' * (size.cells > 1)} into {location}"
-            + (f", which already holds {held:,}." if held else ".")
-        )
-        _mention_other_code(target, display)
-        ledger = _compute(target, Backlog(target, pickles, size.batch), size, run, venue, display)
+        # Only now, so that an interrupted --redo never has to begin again.
+        with suppress(OSError):
+            discard_installed_stage(target)
+    return Outcome(files.location, failure)
+
+
+def _edit(target: Target, size: Size, venue: Venue, display: Display) -> str | None:
+    """Compute the redone methods and new metrics aside, and put them in. A message if some fail."""
+    names = ", ".join(target.edited_names)
+    with ExitStack() as stack:
+        with _reaching(target.files):
+            stage = resume_stage(target)
+            run = stack.enter_context(locked(stage.files, display.say))
+            stage.prepare()
+        if stage.missing_trials:
+            display.say(
+                f"Running {stage.missing_trials:,} trials for {names}. "
+                "The store keeps what it has until they are all done."
+            )
+            for note in other_software(target):
+                display.say(note)
+            backlog = Backlog(stage, Pickles(stage.plan), size.batch)
+            ledger = _compute(stage, backlog, size, run, venue, display)
+            if failure := _failure(ledger, stage.files.location):
+                return f"{failure} Until they succeed, the store is as it was."
+        with _reaching(target.files):
+            install(stage, target)
+    display.say(f"Stored the new results of {names}.")
+    return None
+
+
+def _failure(ledger: Ledger, location: str) -> str | None:
     if not ledger.batches:
-        return Outcome(files.location)
+        return None
     first = ledger.failures[0]
-    return Outcome(
-        files.location,
+    return (
         f"{ledger.batches:,} batch{'es' * (ledger.batches > 1)} failed, the first in "
         f"{first.cell}: {first.cause}\nThe rest is stored. `fpfbench status {location}` "
-        "shows the tracebacks, and the next run tries these batches again.",
+        "shows the tracebacks, and the next run tries these batches again."
     )
-
-
-def _mention_other_code(target: Target, display: Display) -> None:
-    """Definitions cannot show a change in the built-in methods themselves."""
-
-    def code(record: dict[str, Any]) -> str:
-        commit = record.get("git_commit")
-        return record["package_versions"]["fpfbench"] + (f" ({commit[:10]})" if commit else "")
-
-    runs = target.union[""].attrs.get("runs")
-    if runs and (then := code(runs[-1])) != (now := code(provenance())):
-        display.say(f"Note: the store's last run used fpfbench {then}, and this is {now}.")
 
 
 def _compute(

@@ -19,6 +19,7 @@ from fpfbench.store.layout import GroupLayout, Groups
 from fpfbench.store.parameter_differences import Defaults, differences
 from fpfbench.store.sweep_positions import Definitions, Sweeps, definitions, joined_sweeps
 
+EVERY_METHOD = ""
 _MOST_SHOWN = 12
 
 
@@ -27,25 +28,30 @@ class Refusal(NamedTuple):
     """The path of the method at fault; empty if it is something that all methods share."""
     reason: str
     redo: str | None = None
-    """The method or metric whose recomputation would lift it, if any."""
+    """The method or metric whose recomputation would lift it, or `EVERY_METHOD`."""
 
 
 def redo_flags(names: Iterable[str]) -> str:
     return " ".join(f"--redo {shlex.quote(name)}" for name in names)
 
 
-def explained(opening: str, refusals: Collection[Refusal], way_back: str) -> str:
-    """A message that names the remedy, and lists the reasons."""
+def explained(
+    opening: str, refusals: Collection[Refusal], way_back: str, labels: Iterable[str]
+) -> str:
+    """Names the remedy and lists the reasons. `labels` are of the methods with results."""
     found = dict.fromkeys(refusal.reason for refusal in refusals)
     # The truth follows the model unless it is told otherwise.
     lines = [line for line in found if line.partition("truth.")[2] not in found]
     if len(lines) > _MOST_SHOWN:
         lines[_MOST_SHOWN:] = [f"and {len(lines) - _MOST_SHOWN} more"]
-    if all(refusal.redo for refusal in refusals):
-        flags = redo_flags(dict.fromkeys(str(refusal.redo) for refusal in refusals))
-        remedy = f"add {flags} to compute that again and keep the rest, {way_back}"
+    names = dict.fromkeys(refusal.redo for refusal in refusals)
+    if None in names:
+        remedy = way_back
+    elif EVERY_METHOD in names:
+        remedy = f"every method rests on what changed, so add {redo_flags(labels)}, {way_back}"
     else:
-        remedy = f"--redo cannot mend this, so {way_back}"
+        flags = redo_flags(map(str, names))
+        remedy = f"add {flags} to compute that again and keep the rest, {way_back}"
     listed = "".join(f"\n  {line}" for line in lines)
     return f"{opening}; {remedy}, or use --out for a new store{listed}"
 
@@ -75,7 +81,9 @@ class Comparison:
     def raise_if_refused(self, location: str) -> None:
         if self.refusals:
             opening = f"{location} holds a different study"
-            raise InputError(explained(opening, self.refusals, "undo the change"))
+            used = [path for path, one in self.decisions.items() if path and one.has_results]
+            labels = [self.stored[path].attrs["label"] for path in used]
+            raise InputError(explained(opening, self.refusals, "undo the change", labels))
 
 
 def compare(
@@ -141,7 +149,7 @@ def _changed_cell(
     # A reference that no metric needs comes and goes with the methods that use it.
     if not group.path and None in (before.get("reference"), now.get("reference")):
         before, now = before | {"reference": None}, now | {"reference": None}
-    label = group.attrs.get("label")
+    label = group.attrs.get("label", EVERY_METHOD)
     reasons = differences(f"methods.{label}" if group.path else "", before, now, defaults)
     return (Refusal(group.path, reason, label) for reason in reasons)
 
@@ -162,8 +170,8 @@ def _changed_outputs(stored: Groups, wanted: Groups, defaults: Defaults) -> Iter
     before, now = (groups[""].attrs["suite"] for groups in (stored, wanted))
     for key in ("study", "record"):
         yield from differences(key, before[key], now[key], defaults)
-    for name in _metrics(stored).keys() ^ _metrics(wanted).keys():
-        yield f"metrics: {name} must be in both the store and the suite"
+    for name in sorted(_metrics(stored).keys() - _metrics(wanted).keys()):
+        yield f"metrics: {name} is in the store, and must stay in the suite"
 
 
 def _changed_names(stored: GroupLayout, wanted: GroupLayout) -> Iterator[str]:
@@ -177,9 +185,10 @@ def _changed_names(stored: GroupLayout, wanted: GroupLayout) -> Iterator[str]:
 
 def _changed_settings(stored: Groups, wanted: Groups, defaults: Defaults) -> Iterator[Refusal]:
     seeds = [groups[""].attrs["definitions"]["seed"] for groups in (stored, wanted)]
-    yield from (Refusal("", reason) for reason in differences("seed", seeds[0], seeds[1], {}))
+    for reason in differences("seed", seeds[0], seeds[1], {}):
+        yield Refusal("", reason, EVERY_METHOD)
     for name, now in _metrics(wanted).items():
-        for reason in differences(f"metrics.{name}", _metrics(stored)[name], now, defaults):
+        for reason in differences(f"metrics.{name}", _metrics(stored).get(name), now, defaults):
             yield Refusal("", reason, name)
 
 

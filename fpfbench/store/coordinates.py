@@ -10,6 +10,7 @@ from fpfbench.store.layout import GroupLayout
 from fpfbench.store.sweep_positions import labels_of
 
 _COUNTED = ("trial", "state")
+_NAMINGS = [{"name": "default", "configuration": {"separator": one}} for one in "/."]
 
 
 def listed_coordinates(groups: Iterable[GroupLayout]) -> dict[str, list[object]]:
@@ -30,6 +31,20 @@ def true_coordinate(root: Document, path: str, size: int, attrs: Document) -> Ar
     if name in attrs.get("sweep_values", {}):
         return np.array(labels_of({name: attrs["sweep_values"][name]})[name])
     return np.arange(size) if name in _COUNTED else None
+
+
+def chunk_naming(before: Document | None, group: str, name: str, values: Array) -> Document:
+    """Labels that do more than lengthen take other files, so the old root still finds its own."""
+    nodes = before["consolidated_metadata"]["metadata"] if before else {}
+    if before is None or (path := f"{group}/{name}".lstrip("/")) not in nodes:
+        return _NAMINGS[0]
+    node, attrs = nodes[path], (nodes[group] if group else before)["attributes"]
+    naming, old = node["chunk_key_encoding"], true_coordinate(before, path, *node["shape"], attrs)
+    if old is None or (
+        old.dtype.kind == values.dtype.kind and np.array_equal(old, values[: len(old)])
+    ):
+        return naming
+    return _NAMINGS[naming == _NAMINGS[0]]
 
 
 def is_sound(root: Document, path: str, values: Array, attrs: Document) -> bool:

@@ -1,7 +1,7 @@
 """The tracebacks of batches that failed, kept until their trials have been run again."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from fpfbench.core.arrays import Array
@@ -52,6 +52,13 @@ def intact_failures(text: bytes | None) -> list[Failure] | None:
         return [Failure(**entry | {"position": tuple(entry["position"])}) for entry in entries]
     except (ValueError, KeyError, TypeError):
         return None
+
+
+def forget_failures(files: Files, groups: Collection[str]) -> None:
+    """Before those groups go or change their shape."""
+    if groups:
+        failures = parse_failures(files.read(FAILURES))
+        write_failures(files, [failure for failure in failures if failure.group not in groups])
 
 
 def write_failures(files: Files, failures: Iterable[Failure]) -> None:

@@ -33,8 +33,7 @@ def grown(comparison: Comparison) -> Groups:
 def _listed_definitions(decision: Decision) -> list[Table]:
     cells, labels = decision.kept | decision.added, labels_of(decision.sweeps)
     return [
-        {"at": {dim: labels[dim][index] for dim, index in at}} | cells[at]
-        for at in sorted(cells)
+        {"at": {dim: labels[dim][index] for dim, index in at}} | cells[at] for at in sorted(cells)
     ]
 
 

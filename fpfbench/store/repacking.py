@@ -3,16 +3,25 @@
 Nothing that the old root refers to is touched until the new root has replaced it.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 
+from fpfbench.core.arrays import Array
 from fpfbench.store.chunk_writer import read_region
 from fpfbench.store.files import Files
 from fpfbench.store.grids import Grid, Index, fitted_grid, recorded_trials
 from fpfbench.store.layout import GroupLayout
 from fpfbench.store.listing import names_in, remove_folder
 
+ChunkSources = Mapping[str, Callable[[Grid, Index], Array]]
+"""For the arrays whose values are replaced, by path: what gives each chunk."""
 
-def planned_grids(groups: Iterable[GroupLayout], old: dict[str, Grid]) -> dict[str, Grid]:
+
+def planned_grids(
+    groups: Iterable[GroupLayout], old: dict[str, Grid], replaced: Collection[str] = ()
+) -> dict[str, Grid]:
+    # Like chunks without checksums, those that are replaced are never used again.
+    old = old | {path: replace(old[path], is_checked=False) for path in replaced if path in old}
     by_path = {group.path: group for group in groups}
     recorded = recorded_trials(by_path[""].attrs)
     arrays = {f"{at}/{a.name}".lstrip("/"): a for at, one in by_path.items() for a in one.arrays}

@@ -60,7 +60,8 @@ def _rebuild_metadata(files: Files, root: Document, damage: Damage) -> None:
                 f"{files.location}: the coordinate {path} is damaged, and a store of format 1 "
                 "holds nothing to rebuild it from; use a backup, or --out for a new store"
             )
-        for key, data in coordinate_files(name, values).items():
+        naming = root["consolidated_metadata"]["metadata"][path]["chunk_key_encoding"]
+        for key, data in coordinate_files(name, values, naming).items():
             files.write(f"{group}/{key}".lstrip("/"), data)
     for key, data in node_documents(root).items():
         if key in damage.files:

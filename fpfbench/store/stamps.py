@@ -20,7 +20,7 @@ from fpfbench.planning.outputs import metric_name
 from fpfbench.planning.plan import Plan
 from fpfbench.planning.problems import FilterProblem, Problem
 from fpfbench.plugins.fingerprints import FINGERPRINT, fingerprint, literal_fingerprint
-from fpfbench.store.comparison import Refusal, explained
+from fpfbench.store.comparison import EVERY_METHOD, Refusal, explained
 from fpfbench.store.layout import Groups
 from fpfbench.store.sweep_positions import definitions
 
@@ -62,9 +62,12 @@ def outdated(target: "Target") -> list[Refusal]:
 def refuse_outdated(target: "Target") -> None:
     """Outdated results may stay, so long as nothing is put beside them."""
     growing = {p.group for row in target.places for p in row if target.lacks_trials(p)}
+    growing |= target.edit.kept if target.edit.metrics else set()
     if growing and (found := [one for one in target.outdated if one.group in {"", *growing}]):
         opening = f"{target.files.location} has results that this fpfbench would not repeat"
-        raise InputError(explained(opening, found, "go on with the fpfbench that wrote them"))
+        labels = [one.attrs["label"] for at, one in target.union.items() if at in target.edit.kept]
+        way_back = "go on with the fpfbench that wrote them"
+        raise InputError(explained(opening, found, way_back, labels))
 
 
 def _outdated(target: "Target") -> Iterator[Refusal]:
@@ -111,7 +114,7 @@ def _outdated_problem(problem: Problem, stored: Table) -> Iterator[Refusal]:
     for name, part in parts.items():
         if part and (name == "truth" or stored["parameters"]["reference"]):
             for what in _reasons(part, problem, stored.get("numerics", {}).get(name, 0)):
-                yield Refusal("", f"the {name}: {what}")
+                yield Refusal("", f"the {name}: {what}", EVERY_METHOD)
 
 
 def _reasons(subject: Any, problem: Problem, since: int) -> list[str]:

@@ -1,6 +1,7 @@
 """Making a store ready for a plan: creating it, growing it, and finding what it lacks."""
 
 import shutil
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,11 +17,14 @@ from fpfbench.planning.sizing import Size
 from fpfbench.planning.sweeps import Coordinates, Label
 from fpfbench.store.chunk_writer import Place
 from fpfbench.store.comparison import Refusal, compare
+from fpfbench.store.edits import Edit, check_names, edited, refuse_partial_metrics
+from fpfbench.store.failures import forget_failures
 from fpfbench.store.files import Files, Folder
 from fpfbench.store.growth import grown
 from fpfbench.store.layout import Groups, plan_layout
 from fpfbench.store.parameter_differences import defaults_in
 from fpfbench.store.provenance import provenance
+from fpfbench.store.repacking import ChunkSources
 from fpfbench.store.stamps import outdated, refuse_outdated, stamp, with_current_fingerprints
 from fpfbench.store.sweep_positions import positions
 from fpfbench.store.zarr_metadata import is_unsettled, open_root, read_layout, write_layout
@@ -39,27 +43,39 @@ class Target:
     statuses: dict[str, Array]
     """What the store held when it was inspected, in the union's shape."""
     is_ready: bool
+    edit: Edit = Edit()
 
     @property
     def chunk_trials(self) -> int:
         return self.union[""].attrs["chunk_trials"]
 
-    def prepare(self) -> None:
+    def prepare(self, sources: ChunkSources | None = None) -> None:
+        """An edit that needs trials must bring them as `sources`; see `staging`."""
+        assert sources or not self.edit.needs_trials
         if not self.is_ready:
             root = self.union[""]
             if "created" not in root.attrs:
                 root.attrs.update(provenance())
-            write_layout(self.files, list(self.union.values()))
+            forget_failures(self.files, self.edit.redone | self.edit.widened)
+            write_layout(self.files, list(self.union.values()), sources)
 
     def place(self, label: str | None, at: Coordinates) -> Place:
         """Of a method's cell, or with no label, of what a problem's cells share."""
         path = "" if label is None else self._paths[label]
         index = self._positions[path]
+        # What the store sweeps and the plan fixes has one value.
+        at = {dim: next(iter(labels)) for dim, labels in index.items()} | at
         return Place(path, tuple(index[dim][at[dim]] for dim in self.union[path].sweep_values))
 
     def status(self, place: Place) -> Array:
         """Of the plan's trials."""
         return self.statuses[place.group][place.position][: self.plan.suite.trials]
+
+    @property
+    def edited_names(self) -> list[str]:
+        """Of the methods that are redone, and of the metrics that are new or redone."""
+        labels = [label for label, path in self._paths.items() if path in self.edit.redone]
+        return [*labels, *self.edit.metrics]
 
     def lacks_trials(self, place: Place) -> bool:
         return bool(is_missing(self.status(place)).any())
@@ -102,8 +118,11 @@ def is_missing(status: Array) -> Array:
     return (status == Status.NOT_RUN) | (status == Status.ERROR)
 
 
-def inspect_store(files: Files, plan: Plan, chunk_trials: int) -> Target:
+def inspect_store(
+    files: Files, plan: Plan, chunk_trials: int, redo: Collection[str] = ()
+) -> Target:
     """Refuses a place that holds anything but this study. `chunk_trials` is for a new store."""
+    check_names(redo, plan)
     root = open_root(files)
     layouts = [] if root is None else read_layout(root, files.location)
     stored = {group.path: group for group in layouts}
@@ -111,22 +130,26 @@ def inspect_store(files: Files, plan: Plan, chunk_trials: int) -> Target:
         chunk_trials = stored[""].attrs["chunk_trials"]
     union = wanted = {group.path: group for group in plan_layout(plan, chunk_trials)}
     stamp(wanted)
-    held = {}
+    held, edit = {}, Edit()
     if root is not None:
         held = {path: _read_status(root, path, files) for path in stored if path}
         used = {path for path, status in held.items() if not is_missing(status).all()}
-        stored = with_current_fingerprints(stored, plan)
-        comparison = compare(stored, wanted, used, defaults_in(plan))
+        stored, defaults = with_current_fingerprints(stored, plan), defaults_in(plan)
+        changed, wanted, edit = edited(stored, wanted, used, plan, redo, defaults)
+        comparison = compare(changed, wanted, edit.kept, defaults)
         comparison.raise_if_refused(files.location)
         union = grown(comparison)
     statuses = {}
     for path, group in union.items():
         for array in (array for array in group.arrays if array.name == "status"):
             statuses[path] = np.zeros(array.shape, np.uint8)
-            if path in held:
-                statuses[path][*map(slice, held[path].shape)] = held[path]
+            if path in held and path not in edit.redone:
+                *cells, trials = map(slice, held[path].shape)
+                new_axes = [0] * (len(array.shape) - held[path].ndim)
+                statuses[path][*cells, *new_axes, trials] = held[path]
     is_ready = _outline(stored) == _outline(union) and not is_unsettled(files)
-    target = Target(files, plan, wanted, union, statuses, is_ready)
+    target = Target(files, plan, wanted, union, statuses, is_ready and not edit.needs_trials, edit)
+    refuse_partial_metrics(target)
     refuse_outdated(target)
     return target
 

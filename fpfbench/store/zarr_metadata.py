@@ -24,38 +24,45 @@ from fpfbench.store.checksums import (
     sealed,
     write_root,
 )
-from fpfbench.store.coordinates import is_sound, listed_coordinates
+from fpfbench.store.coordinates import chunk_naming, is_sound, listed_coordinates
 from fpfbench.store.files import BOOKKEEPING, Files, files_at
 from fpfbench.store.grids import ZSTD_LEVEL, Grid, stored_grids
 from fpfbench.store.layout import FORMAT_VERSION, ArrayLayout, GroupLayout
+from fpfbench.store.leftovers import list_leftovers, remove_leftovers
 from fpfbench.store.patient_store import PatientStore
 from fpfbench.store.reading import reading
-from fpfbench.store.repacking import planned_grids, remove_old_chunks, write_new_chunks
+from fpfbench.store.repacking import (
+    ChunkSources,
+    planned_grids,
+    remove_old_chunks,
+    write_new_chunks,
+)
 
 _UNSETTLED = f"{BOOKKEEPING}/unsettled"
 
-# Growth can turn whole labels into real or textual ones. Each type keeps its chunks under other
-# names, so that the old root still finds its own until the new root replaces it.
-_CHUNK_NAMES: dict[str, Any] = {
-    "f": {"name": "default", "separator": "."},
-    "U": {"name": "v2", "separator": "."},
-}
 
-
-def write_layout(files: Files, groups: list[GroupLayout]) -> None:
+def write_layout(
+    files: Files, groups: list[GroupLayout], sources: ChunkSources | None = None
+) -> None:
     """Give the store this layout, in today's format, keeping the results of its arrays.
 
     If this is interrupted, the store is whole in one layout and `is_unsettled` says so.
     """
     before = root_document(files)
     old = stored_grids(before) if before else {}
-    grids = planned_grids(groups, old)
-    documents = _render(groups, grids)
+    sources = sources or {}
+    grids = planned_grids(groups, old, sources)
+    documents = _render(groups, grids, before)
     root = json.loads(documents.pop(ROOT))
     nodes = {key: documents.pop(key) for key in list(documents) if key.endswith(f"/{ROOT}")}
     files.write(_UNSETTLED, b"")
+    list_leftovers(files, before, root)
     for path, grid in grids.items():
-        write_new_chunks(files, grid, old.get(path))
+        if path in sources:
+            for index in grid.indices():
+                files.write(grid.key(index), grid.encode(sources[path](grid, index)))
+        else:
+            write_new_chunks(files, grid, old.get(path))
     for key, data in documents.items():
         files.write(key, data)
     write_root(files, json.loads(sealed(root, coordinates=listed_coordinates(groups))))
@@ -63,6 +70,7 @@ def write_layout(files: Files, groups: list[GroupLayout]) -> None:
         files.write(key, data)
     for grid in grids.values():
         remove_old_chunks(files, grid)
+    remove_leftovers(files, root["consolidated_metadata"]["metadata"])
     files.remove(_UNSETTLED)
 
 
@@ -169,14 +177,16 @@ def _group_layout(path: str, group: zarr.Group) -> GroupLayout:
     return GroupLayout(path, dict(group.attrs), coordinates, arrays)
 
 
-def _render(groups: list[GroupLayout], grids: dict[str, Grid]) -> dict[str, bytes]:
+def _render(
+    groups: list[GroupLayout], grids: dict[str, Grid], before: Document | None
+) -> dict[str, bytes]:
     buffers: dict[str, Any] = {}
     store = MemoryStore(buffers)
     for layout in groups:
         attrs = layout.attrs | ({} if layout.path else {"format_version": FORMAT_VERSION})
         group = zarr.create_group(store, path=layout.path, attributes=attrs)
         for name, values in layout.coordinates.items():
-            _create_coordinate(group, name, values)
+            _create_coordinate(group, name, values, chunk_naming(before, layout.path, name, values))
         for array in layout.arrays:
             grid = grids[f"{layout.path}/{array.name}".lstrip("/")]
             naming: Any = dict(zip(("name", "separator"), grid.naming, strict=True))
@@ -203,14 +213,14 @@ def coordinate_chunk(name: str) -> int:
     return 8192 if name in ("trial", "time") else 256
 
 
-def coordinate_files(name: str, values: Array) -> dict[str, bytes]:
+def coordinate_files(name: str, values: Array, naming: Any) -> dict[str, bytes]:
     """The chunks of a coordinate, by their keys within its group."""
     buffers: dict[str, Any] = {}
-    _create_coordinate(zarr.create_group(MemoryStore(buffers)), name, values)
+    _create_coordinate(zarr.create_group(MemoryStore(buffers)), name, values, naming)
     return {key: data.to_bytes() for key, data in buffers.items() if not key.endswith(ROOT)}
 
 
-def _create_coordinate(group: zarr.Group, name: str, values: Array) -> None:
+def _create_coordinate(group: zarr.Group, name: str, values: Array, naming: Any) -> None:
     kind = values.dtype.kind
     array = group.create_array(
         name,
@@ -218,7 +228,7 @@ def _create_coordinate(group: zarr.Group, name: str, values: Array) -> None:
         chunks=(coordinate_chunk(name),),
         dtype=str if kind == "U" else values.dtype,
         dimension_names=[name],
-        chunk_key_encoding=_CHUNK_NAMES.get(kind),
+        chunk_key_encoding=naming,
         # Unlike a further codec, this checksum leaves the chunk readable under an older root.
         compressors=ZstdCodec(checksum=True),
         config={"write_empty_chunks": True},

@@ -102,7 +102,10 @@ def _gain_probes():
         if kind not in SCALAR_GAINS:
             product = {"kind": "product", "factors": ["mixture", "gaussian"]}
             yield f"gain {kind}, plane", study | {"density": product}
-            yield f"gain {kind}, in a filter, plane", filtering({"kind": "fpf", "gain": gain}, PLANE)
+            yield (
+                f"gain {kind}, in a filter, plane",
+                filtering({"kind": "fpf", "gain": gain}, PLANE),
+            )
 
 
 def _problem_probes():
@@ -118,7 +121,9 @@ def _problem_probes():
         if issubclass(cls, GainMetric):
             suite = {"study": "gain", "density": "mixture", "methods": {"m": "galerkin"}}
         else:
-            suite = filtering("bootstrap", PLANE if kind == "sliced_wasserstein" else LINE, DISCRETE)
+            suite = filtering(
+                "bootstrap", PLANE if kind == "sliced_wasserstein" else LINE, DISCRETE
+            )
         yield f"metric {kind}", suite | {"metrics": metrics}
 
 

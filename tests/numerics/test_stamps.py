@@ -77,7 +77,9 @@ def printed(gain, scheme="euler"):
         ({"kind": probes.resampling_filter}, WELL, CONTINUOUS, True),
     ],
 )
-def test_the_first_revision_covers_what_differs_from_the_first_release(method, model, time, changed):
+def test_the_first_revision_covers_what_differs_from_the_first_release(
+    method, model, time, changed
+):
     plan = load_plan(probes.filtering(method, model, time))
     changes = numerics.changes_to(plan.cells[0].solver, plan.problems[0].problem)
     assert any(change.revision == 1 for change in changes) == changed

@@ -1,5 +1,6 @@
 import json
 import shutil
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from fpfbench.components.parameters import plain
 from fpfbench.gains import GAINS, Kernel
 from fpfbench.models import SDE
 from fpfbench.plugins.fingerprints import fingerprint, modules_used
+from fpfbench.plugins.sources import load_file
 from tests.plugins.samples import SCALED, python, write
 
 NOTEBOOK = """
@@ -114,3 +116,77 @@ def test_a_library_function_is_neither_read_nor_copied():
 
     assert not modules_used(norm.pdf, is_component=False)
     assert plain(norm.pdf) != plain(norm.cdf)
+
+
+RELAID = [
+    ("def helper(n):\n    return n + 10", 'def helper(n):\n    """Why."""\n    return (n\n + 10)'),
+    ("class Plain:\n", 'class Plain:\n    """What."""\n\n    # How.\n'),
+    (
+        "        return scale * TABLE",
+        '        "Said."\n        pass\n        return scale  *  TABLE',
+    ),
+]
+
+
+def test_comments_docstrings_and_layout_are_no_part_of_a_fingerprint(tmp_path):
+    def in_file(text):
+        write(tmp_path, mine=text)
+        return [fingerprint(code) for code in load_file(tmp_path / "mine.py").everything]
+
+    relaid = reduce(lambda text, edit: text.replace(*edit), RELAID, '"""About."""' + NOTEBOOK)
+    assert all(new in relaid for _, new in RELAID)
+    assert prints_of(relaid) == prints_of(NOTEBOOK)
+    assert in_file(relaid) == in_file(NOTEBOOK)
+    assert not set(in_file(NOTEBOOK.replace("+ 10", "+ 11"))) & set(in_file(NOTEBOOK))
+
+
+def test_a_file_counts_as_far_as_a_definition_reaches(tmp_path):
+    def prints(text):
+        write(tmp_path, mine=text)
+        module = load_file(tmp_path / "mine.py")
+        return [fingerprint(code) for code in (module.a, module.b, *module.pair)]
+
+    text = (
+        "def c(): return 1\ndef a(): return c()\ndef b(): return 2\npair = lambda: 3, lambda: 4\n"
+    )
+    before = prints(text)
+    assert len(set(before)) == 4
+    for edited, changed in [
+        (text.replace("return 1", "return 5"), [0]),
+        ("import math\n" + text.replace("return 2", "return math.pi"), [1]),
+        (text + "if __name__ == '__main__':\n    print(b())\n", []),
+        (text + "SETTING = 1\n", [0, 1, 2, 3]),
+    ]:
+        assert np.flatnonzero(np.array(prints(edited)) != before).tolist() == changed
+
+
+RESTLESS = """
+import random
+from pathlib import Path
+import numpy as np
+from scipy.stats import norm
+
+frozen, seeded, unseeded = norm(0, 2), np.random.default_rng(3), np.random.default_rng()
+draw, legacy, plain = np.random.normal, np.random.RandomState(), random.Random()
+_cache, NAMES, DATA = {}, {"a", "b", frozenset("cd")}, Path(__file__).with_name("data")
+squared = np.vectorize(lambda x: x * x)
+
+def gain():
+    _cache[len(_cache)] = NAMES, DATA
+    draws = seeded.normal() + unseeded.normal() + draw() + legacy.normal() + plain.random()
+    return norm.pdf(0.0) + frozen.rvs() + squared(draws)
+"""
+
+
+def test_use_and_a_move_leave_a_fingerprint_as_it_was():
+    def loaded(text, folder):
+        scope = {"__name__": "__main__", "__file__": str(Path(folder, "script.py").absolute())}
+        exec(text, scope)
+        return scope["gain"]
+
+    gain = loaded(RESTLESS, "here")
+    before = fingerprint(gain)
+    gain()
+    assert fingerprint(gain) == fingerprint(loaded(RESTLESS, "there")) == before
+    for edit in (("norm(0, 2)", "norm(0, 3)"), ("rng(3)", "rng(4)"), ('"data"', '"other"')):
+        assert fingerprint(loaded(RESTLESS.replace(*edit), "here")) != before

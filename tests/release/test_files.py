@@ -1,6 +1,7 @@
 """Each release's own examples, suites and stores."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -46,10 +47,10 @@ def test_a_released_store_resumes_and_grows_and_keeps_its_results(release, clien
     old = fpfbench.open_store(release / "store.zip").load()
     overrides = json.loads((release / "overrides.json").read_text())
 
-    def run(more):
+    def run(more, redo=()):
         suite, settings = release / "examples" / "plugins.toml", overrides | more
         return fpfbench.run(
-            suite, out, quick=True, overrides=settings, client=client, progress=False
+            suite, out, quick=True, overrides=settings, client=client, progress=False, redo=redo
         ).load()
 
     # A batch writes its status last, so this is what an interrupted run leaves.
@@ -57,12 +58,17 @@ def test_a_released_store_resumes_and_grows_and_keeps_its_results(release, clien
     assert not fpfbench.open_store(out)["enkf/status"].all()
     np.testing.assert_allclose(run({})["enkf/rmse"], old["enkf/rmse"], rtol=1e-6, equal_nan=False)
 
-    grown = run({"trials": 6, "sweep.particles": [20, 24], "methods.added": {"kind": "enkbf"}})
+    more = {"trials": 6, "sweep.particles": [20, 24], "methods.added": {"kind": "enkbf"}}
+    with pytest.raises(fpfbench.InputError, match="would not repeat") as refusal:
+        run(more)
+    changed = re.findall(r"--redo (\w+)", str(refusal.value))
+    assert set(changed) == old.children.keys() - {"enkf", "bootstrap"}
+    grown = run(more, changed)
     assert set(grown.children) == {*old.children, "added"}
     for method in grown.children.values():
         assert (method.sizes["trial"], method.sizes["particles"]) == (6, 2)
         assert (method["status"] == 1).all() and np.isfinite(method["rmse"]).all()
-    for method in old.children.keys() - {"enkf"}:
+    for method in old.children.keys() - {"enkf", *changed}:
         for name in ("rmse", "log_score", "cpu_time", "filter_mean"):
             before = old[method][name]
             after = grown[method][name].isel({axis: slice(n) for axis, n in before.sizes.items()})

@@ -47,7 +47,9 @@ def test_a_refusal_names_the_method_at_fault():
     comparison = compared(methods=EDITED)
     reason = 'methods.fpf.kind: "fpf" in the store, "bootstrap" now'
     assert (
-        set(comparison.refusals) == set(comparison.decisions["fpf"].refusals) == {("fpf", reason)}
+        set(comparison.refusals)
+        == set(comparison.decisions["fpf"].refusals)
+        == {("fpf", reason, "fpf")}
     )
     assert not comparison.decisions["bootstrap"].refusals
     with pytest.raises(InputError, match="here holds a different study") as caught:
