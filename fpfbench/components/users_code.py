@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fpfbench.components.parameters import Component, Parameters, is_code
+from fpfbench.plugins.fingerprints import fingerprint, literal_fingerprint
 from fpfbench.plugins.shipping import make_portable
 
 
@@ -18,6 +19,15 @@ def plugins_in(value: Any) -> Iterator[Any]:
             yield from plugins_in(item)
     elif is_code(value):
         yield value
+
+
+def renewed_fingerprints(value: Any) -> dict[str, str]:
+    """Today's fingerprint of each plug-in inside `value`, by the one that an older store has."""
+    found = {}
+    for plugin in plugins_in(value):
+        code = plugin.code() if (is_component := isinstance(plugin, Component)) else plugin
+        found[id(code), is_component] = code, is_component
+    return {literal_fingerprint(*one): fingerprint(*one) for one in found.values()}
 
 
 def prepare_to_ship(value: Any) -> None:

@@ -72,11 +72,12 @@ class _Walk(LiteralWalk):
         self._folder = os.path.dirname(file or "").rstrip(os.sep)
 
     def digest(self, value: Any) -> str:
-        if isinstance(value, str | PurePath) and self._folder:
-            # A path beside the code moves with it.
-            if f"{value}{os.sep}".startswith(self._folder + os.sep):
-                return super().digest(("beside", str(value).removeprefix(self._folder)))
-        return super().digest(os.fspath(value) if isinstance(value, PurePath) else value)
+        value = os.fspath(value) if isinstance(value, PurePath) else value
+        # A path beside the code moves with it.
+        folder = self._folder
+        if folder and isinstance(value, str) and (value + os.sep).startswith(folder + os.sep):
+            value = "." + value.removeprefix(folder)
+        return super().digest(value)
 
     def _parts(self, value: Any) -> list[Any]:
         if isinstance(value, CodeType):

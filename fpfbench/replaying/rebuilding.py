@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fpfbench.components.parameters import Component, plain
-from fpfbench.components.users_code import plugins_in
+from fpfbench.components.users_code import plugins_in, renewed_fingerprints
 from fpfbench.core.errors import InputError
 from fpfbench.filters import FILTERS
 from fpfbench.gains import GAINS
@@ -29,6 +29,7 @@ class Plugins:
         self._given = suite is not None
         parts = [] if suite is None else components_of(load_plan(suite, overrides=overrides))
         self._known = [(plain(plugin), plugin) for plugin in plugins_in(parts)]
+        self._renewed = renewed_fingerprints(parts)
 
     def restored(self, stored: Any) -> Any:
         """`stored`, with each record of a plug-in replaced by what builds it."""
@@ -40,6 +41,7 @@ class Plugins:
             table = {key: self.restored(item) for key, item in stored.items()}
             # It takes functions, so it has no entry among the kinds that a file can name.
             return table | {"kind": SDE} if stored.get("kind") == SDE.kind else table
+        stored = stored | {FINGERPRINT: self._renewed.get(stored[FINGERPRINT], stored[FINGERPRINT])}
         same = [pair for pair in self._known if pair[0][FINGERPRINT] == stored[FINGERPRINT]]
         if not same:
             raise InputError(self._why_missing(stored))

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fpfbench.components.parameters import Component
-from fpfbench.components.users_code import plugins_in
+from fpfbench.components.users_code import renewed_fingerprints
 from fpfbench.core.errors import InputError
 from fpfbench.planning.keys import Table, flattened
 from fpfbench.planning.load_plan import components_of
@@ -19,7 +18,7 @@ from fpfbench.planning.numerics import changes_to, latest_revision
 from fpfbench.planning.outputs import metric_name
 from fpfbench.planning.plan import Plan
 from fpfbench.planning.problems import FilterProblem, Problem
-from fpfbench.plugins.fingerprints import FINGERPRINT, fingerprint, literal_fingerprint
+from fpfbench.plugins.fingerprints import FINGERPRINT
 from fpfbench.store.comparison import EVERY_METHOD, Refusal, explained
 from fpfbench.store.layout import Groups
 from fpfbench.store.sweep_positions import definitions
@@ -44,12 +43,7 @@ def with_current_fingerprints(stored: Groups, plan: Plan) -> Groups:
     texts = {path: json.dumps(group.attrs) for path, group in stored.items()}
     if not any(FINGERPRINT in text for text in texts.values()):
         return stored
-    used = (
-        (one.code(), True) if isinstance(one, Component) else (one, False)
-        for one in plugins_in(components_of(plan))
-    )
-    for code in {(id(code), flag): (code, flag) for code, flag in used}.values():
-        literal, current = literal_fingerprint(*code), fingerprint(*code)
+    for literal, current in renewed_fingerprints(components_of(plan)).items():
         texts = {path: text.replace(literal, current) for path, text in texts.items()}
     return {path: replace(group, attrs=json.loads(texts[path])) for path, group in stored.items()}
 

@@ -43,7 +43,7 @@ class Target:
     statuses: dict[str, Array]
     """What the store held when it was inspected, in the union's shape."""
     is_ready: bool
-    edit: Edit = Edit()
+    edit: Edit
 
     @property
     def chunk_trials(self) -> int:

@@ -75,6 +75,13 @@ def test_a_released_store_resumes_and_grows_and_keeps_its_results(release, clien
             np.testing.assert_array_equal(after, before)
 
 
+@each_release
+def test_a_released_store_replays_a_plug_in(release):
+    store, suite = release / "store.zip", release / "examples" / "plugins.toml"
+    score = fpfbench.replay(store, "enkf", 0, suite=suite)["rmse"]
+    np.testing.assert_allclose(score, score.attrs["stored"], rtol=1e-6, equal_nan=False)
+
+
 def test_the_first_format_opens_and_gives_a_table():
     store = HERE.parent / "store" / "format-1.zip"
     scores = fpfbench.open_store(store)["fpf/rmse"].values
