@@ -39,7 +39,7 @@ def chunk_naming(before: Document | None, group: str, name: str, values: Array) 
     if before is None or (path := f"{group}/{name}".lstrip("/")) not in nodes:
         return _NAMINGS[0]
     node, attrs = nodes[path], (nodes[group] if group else before)["attributes"]
-    naming, old = node["chunk_key_encoding"], true_coordinate(before, path, *node["shape"], attrs)
+    naming, old = node["chunk_key_encoding"], true_coordinate(before, path, node["shape"][0], attrs)
     if old is None or (
         old.dtype.kind == values.dtype.kind and np.array_equal(old, values[: len(old)])
     ):

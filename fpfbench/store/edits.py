@@ -101,7 +101,7 @@ def refuse_partial_metrics(target: "Target") -> None:
     asked = {place for row in target.places for place in row}
     for path, group in target.union.items() if target.edit.metrics else ():
         finished = np.argwhere(target.finished(path).any(axis=-1)).tolist() if path else []
-        label, values = group.attrs.get("label"), labels_of(group.sweep_values).items()
+        label, values = group.attrs.get("label", ""), labels_of(group.sweep_values).items()
         opening = f"{', '.join(target.edit.metrics)} must be computed for every stored trial"
         if path not in target.wanted:
             raise InputError(

@@ -37,7 +37,7 @@ def with_axes_of(
     labels = labels_of(values)
     point = {dim: labels[dim][0] for dim in values}
     attrs = group.attrs | {"sweep_keys": own | keys, "sweep_values": group.sweep_values | values}
-    attrs["definitions"] = [one | {"at": one["at"] | point} for one in attrs["definitions"]]
+    attrs["definitions"] = [one | {"at": one["at"] | point} for one in group.attrs["definitions"]]
 
     def inserted(items: tuple[Any, ...], new: tuple[Any, ...]) -> tuple[Any, ...]:
         return (*items[: len(own)], *new, *items[len(own) :])

@@ -145,8 +145,9 @@ def inspect_store(
             statuses[path] = np.zeros(array.shape, np.uint8)
             if path in held and path not in edit.redone:
                 *cells, trials = map(slice, held[path].shape)
-                new_axes = [0] * (len(array.shape) - held[path].ndim)
-                statuses[path][*cells, *new_axes, trials] = held[path]
+                new_axes = len(array.shape) - held[path].ndim
+                region: Any = (*cells, *[0] * new_axes, trials)
+                statuses[path][region] = held[path]
     is_ready = _outline(stored) == _outline(union) and not is_unsettled(files)
     target = Target(files, plan, wanted, union, statuses, is_ready and not edit.needs_trials, edit)
     refuse_partial_metrics(target)
