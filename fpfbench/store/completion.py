@@ -47,7 +47,8 @@ def completion(location: str | PathLike[str]) -> Completion:
                 for variable in node.variables.values():
                     for cell in np.ndindex(variable.shape[: variable.ndim > 2]):
                         variable[cell].to_numpy()
-            damage = Damage({path: tree[f"{path}/status"].values for path in tree.children})
+            groups = tree.children.items()
+            damage = Damage({path: group.dataset["status"].values for path, group in groups})
     counts, lost = {}, {}
     for label in suite["methods"]:
         status = damage.statuses[paths[label]]

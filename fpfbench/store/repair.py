@@ -6,6 +6,7 @@ repair never passes a blank off as a result.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -97,9 +98,9 @@ def _include_shared(root: Document, damage: Damage, plan: Plan) -> None:
     for grid, index in damage.chunks:
         if "/" not in grid.path:
             *problem, rows = grid.region(index)[: grid.axis + 1]
-            trials = (*problem, ..., slice(rows.start, min(rows.stop, grid.kept)))
-            covered = np.False_
+            trials: Any = (*problem, ..., slice(rows.start, min(rows.stop, grid.kept)))
+            covered: Any = False
             for group in groups:
-                chosen = has_results(damage.statuses[group][trials]) & ~covered
+                chosen = has_results(damage.statuses[group][trials]) & np.logical_not(covered)
                 damage.trials[group][trials] |= chosen
                 covered = covered | chosen.reshape(-1, chosen.shape[-1]).any(axis=0)
