@@ -40,6 +40,8 @@ def describe():
             found |= _object(f"{module.__name__}.{name}", getattr(module, name))
     found |= _command("command fpfbench", typer.main.get_command(import_module("fpfbench.cli").app))
     everything = _everything()
+    # Another module may have a private class of this name.
+    everything["Report"] = import_module(fpfbench.check_conformance.__module__).Report
     for name in HANDED_TO_USERS:
         found |= _members(name, everything[name])
     for name in TABLES + PROFILES:

@@ -8,6 +8,7 @@ import pytest
 
 import fpfbench
 from fpfbench import InputError
+from fpfbench.cli import main
 from fpfbench.filters import Bootstrap
 from fpfbench.metrics.moments import Rmse
 from fpfbench.models import Linear
@@ -265,3 +266,22 @@ def test_other_libraries_are_noted_and_not_refused(store):
         store, lambda root: root["attributes"]["runs"][-1]["package_versions"].update(numpy="1")
     )
     assert "used numpy 1 (now" in run(store, {"trials": 5})
+
+
+def test_the_commands_redo_and_drop(tmp_path, computed, monkeypatch, capsys):
+    def command(*arguments):
+        with pytest.raises(SystemExit) as ending:
+            main(list(arguments))
+        return ending.value.code
+
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "s.toml").write_text(
+        'study = "gain"\ntrials = 2\ndensity = "mixture"\nrecord.trials = 0\n'
+        'methods = { a = "constant", b = "galerkin" }'
+    )
+    edited = ["run", "s.toml", "--set", "methods.b.degree=2"]
+    assert [command("run", "s.toml"), command(*edited)] == [0, 2]
+    assert "add --redo b" in capsys.readouterr().err
+    assert command(*edited, "--redo", "b") == command("drop", "s.zarr", "a") == 0
+    assert (computed.count("a"), computed.count("b")) == (2, 4)
+    assert list(plain_open("s.zarr").children) == ["b"]
