@@ -33,9 +33,9 @@ KINDS = {
     "trial/fpfbench/root.json": 0,
     "pf/zarr.json": 0,
     "pf/rmse/zarr.json": 0,
-    "drift/c.0": 0,
+    "drift/c/0": 0,
     "pf/trial/c/0": 0,
-    "time/c.0": 0,
+    "time/c/0": 0,
     "pf/rmse/c.1.0": 6,
     "pf/status/c.0.0": 6,
     "pf/filter_mean/c.1.0.0.0": 6,
@@ -174,6 +174,6 @@ def test_a_loss_from_a_store_of_format_1(tmp_path, key, again):
     (tmp_path / key).unlink()
     with pytest.raises(InputError, match="damaged"):
         fpfbench.table(tmp_path)
-    assert fill(attrs["suite"], tmp_path) == 2 + attrs["chunk_trials"] * again
+    assert fill(attrs["suite"], tmp_path, trials=4) == 4 * again
     group = fpfbench.open_store(tmp_path)["fpf"]
-    assert np.isfinite(group["rmse"]).all() and group["particles"].all()
+    assert np.isfinite(group["rmse"][..., :4]).all() and group["particles"].all()
