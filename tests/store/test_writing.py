@@ -156,7 +156,7 @@ def test_a_study_larger_than_the_free_disk_is_refused(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_store_of_format_1_opens_resumes_and_grows(tmp_path):
+def test_a_store_of_format_1_opens_and_grows(tmp_path):
     """The fixture holds the first 4 of 6 trials. Never rewrite it: users have such stores."""
     out = tmp_path / "old.zarr"
     with zipfile.ZipFile(FORMAT_1) as archive:
@@ -166,9 +166,11 @@ def test_a_store_of_format_1_opens_resumes_and_grows(tmp_path):
     assert open_store(FORMAT_1).load().equals(old)
     assert old["fpf/status"].values.tolist() == [[[1, 1, 1, 1, 0, 0]]]
     assert np.isfinite(old["fpf/rmse"][..., :4]).all() and np.isfinite(old["truth"][:, 0]).all()
-    assert fill(suite, out) == 2
-    larger = {"trials": 8, "particles": [8, 12], "methods.pf": "bootstrap"}
-    assert fill(suite, out, **larger) == 4 * 8 - 6
+    # Its method's numerics have changed since; tests/release resumes one whose have not.
+    with pytest.raises(InputError, match="--redo fpf"):
+        fill(suite, out)
+    larger = {"trials": 8, "particles": [8, 12], "methods": {"pf": "bootstrap"}}
+    assert fill(suite, out, **larger) == 2 * 8
     assert_holds(out, old.isel(trial=slice(4)))
     fill(suite, tmp_path / "fresh", **larger)
-    assert_holds(out, plain_open(tmp_path / "fresh").isel(trial=slice(4, None)))
+    assert_holds(out, tmp_path / "fresh")
