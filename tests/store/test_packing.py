@@ -112,6 +112,7 @@ def kill_before(patch, stage):
         "remove trial/fpfbench/unsettled",
     ],
 )
+@pytest.mark.usefixtures("unchanged_numerics")
 def test_migration_survives_a_kill_at_each_stage(tmp_path, monkeypatch, step):
     suite, old = unpacked("format-1.zip", tmp_path), open_store(HERE / "format-1.zip").load()
     suite["trials"] = 4  # Those that it holds.
@@ -142,6 +143,7 @@ def test_a_merge_survives_a_kill(tmp_path, monkeypatch):
         assert_holds(out, fresh)
 
 
+@pytest.mark.usefixtures("unchanged_numerics")
 def test_a_store_of_format_2_opens_resumes_and_grows(tmp_path):
     """The fixture holds 4 of 6 trials, and the rest in its journal. Never rewrite it."""
     suite, old = unpacked("format-2.zip", tmp_path), open_store(HERE / "format-2.zip").load()
