@@ -101,7 +101,7 @@ def sqmc_against_particles(environments):
 def against_jax(environments):
     peer = run_peer(environments, "jax", 100, STEPS, 200)
     suite = {"model": LINEAR, "time": TIME, "trials": 200, "methods": {"ours": "fpf"}}
-    compare("constant-gain FPF, N = 100", peer, "variance_mse", **suite)
+    compare("constant-gain FPF, N = 100", peer, "variance_mse", reference="kalman", **suite)
 
 
 def against_dapper(environments):

@@ -52,6 +52,7 @@ ROWS = [
     Row("lorenz63-extended", LORENZ63, {"kind": "extended_kalman_bucy", "inflation": 1.91}, 0.92),
     Row("lorenz96-square-root", LORENZ96, rotated("enkbf", 24, 1.013), 0.18),
     Row("lorenz96-letkf", LORENZ96, rotated("letkf", 7, 1.04, radius=4), 0.22),
+    Row("lorenz96-blind", LORENZ96, {"kind": "blind"}, 3.6),
     Row("lorenz96-half-observed-letkf", HALF_OBSERVED, rotated("letkf", 40, 1.04, radius=5), 0.42),
 ]
 

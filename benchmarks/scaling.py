@@ -133,7 +133,7 @@ def main(smoke):
 
     for seconds in (SHORTEST_TASK, full.computing / full.tasks):
         show("projection, busy workers", f"{seconds / driver:,.0f} with tasks of {seconds:.1f} s")
-    show("files of the full suite", f"{full.files:,} for 100 trials in each of 36 cells")
+    show("files of the full suite", f"{full.files:,} for 100 trials in each of 54 cells")
     unlimited = {"trials": 10**6, "limits": {"trials": 10**9, "particle_steps": 1e18}}
     size = measure(load_plan(SUITE, overrides=unlimited))
     show(

@@ -17,7 +17,9 @@ def one_trial(key, increments):
     def advance(carry, inputs):
         x, mean, variance = carry
         increment, step_key = inputs
-        x += observation * variance / noise**2 * (increment - observation * (x + mean) / 2 * step)
+        kept = 1 / (1 + (observation / noise) ** 2 * variance * step)
+        gain = kept * observation * variance / noise**2
+        x = mean + gain * (increment - observation * mean * step) + jnp.sqrt(kept) * (x - mean)
         x += drift * x * step + step**0.5 * jax.random.normal(step_key, x.shape)
         mean, variance = x.mean(), x.var(ddof=1)
         return (x, mean, variance), (mean, variance)
@@ -32,8 +34,8 @@ state, variance, increments, exact = 1 + rng.standard_normal(trials), 1.0, [], [
 for _ in range(steps):
     increments.append(observation * state * step + noise * step**0.5 * rng.standard_normal(trials))
     state = state + drift * state * step + step**0.5 * rng.standard_normal(trials)
-    for _ in range(100):
-        variance += (2 * drift * variance + 1 - (observation * variance / noise) ** 2) * step / 100
+    variance /= 1 + (observation / noise) ** 2 * variance * step
+    variance = (1 + drift * step) ** 2 * variance + step
     exact.append(variance)
 
 data, timings = jnp.array(increments).T, []
