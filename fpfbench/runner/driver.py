@@ -67,6 +67,7 @@ def run_plan(
     with _reaching(files):
         restore(files, plan, display.say)
     target, pickles = survey(plan, size, location, redo), Pickles(plan)
+    edited = False
     with ExitStack() as stack:
         if target.missing_trials or not target.is_ready:
             with _reaching(files):
@@ -74,10 +75,11 @@ def run_plan(
                 # Another run may have written between the survey and the lock.
                 recover(files)
                 target = inspect_store(files, plan, size.batch, redo)
-            if target.edit.needs_trials and (failure := _edit(target, size, venue, display)):
+            edited = target.edit.needs_trials
+            if edited and (failure := _edit(target, size, venue, display)):
                 return Outcome(files.location, failure)
             with _reaching(files):
-                if target.edit.needs_trials:
+                if edited:
                     target = inspect_store(files, plan, size.batch)
                 target.prepare()
         for note in outdated_results(target):
@@ -94,7 +96,7 @@ def run_plan(
                 display.say(note)
             backlog = Backlog(target, pickles, size.batch)
             failure = _failure(_compute(target, backlog, size, run, venue, display), location)
-        else:
+        elif not edited:
             display.say(f"{location} already holds all {size.trials:,} trials.")
         # Only now, so that an interrupted --redo never has to begin again.
         with suppress(OSError):

@@ -285,3 +285,8 @@ def test_the_commands_redo_and_drop(tmp_path, computed, monkeypatch, capsys):
     assert command(*edited, "--redo", "b") == command("drop", "s.zarr", "a") == 0
     assert (computed.count("a"), computed.count("b")) == (2, 4)
     assert list(plain_open("s.zarr").children) == ["b"]
+
+
+def test_a_redo_is_not_reported_as_having_nothing_to_do(store, computed):
+    said = run(store, INFLATED, redo=["b"])
+    assert "Stored the new results of b" in said and "already holds" not in said
