@@ -31,7 +31,7 @@ def require_traits(
             advice = f"; use {' or '.join(able)}"
         else:
             who = repr(method.kind)
-            able = [repr(cls.kind) for cls in others if cls().needs().keys() <= traits]
+            able = [words for cls in others if (words := _how_it_runs(cls(), traits))]
             advice = f"; these can run: {', '.join(able)}"
         problem = f"{who} needs {trait.value}, and {_lack(trait, model)}"
         raise InputError(problem + advice * bool(able), key)
@@ -43,6 +43,16 @@ def require_compatible(
     """The declared needs, even of a method whose own `check` forgets them, and then that check."""
     require_traits(method, model, clock, others)
     method.check(model, clock)
+
+
+def _how_it_runs(method: "Filter", traits: frozenset[Trait]) -> str | None:
+    """Its name, with the one setting that it would need changed; None if that is not enough."""
+    keys = {key for trait, key in method.needs().items() if trait not in traits}
+    if not keys:
+        return repr(method.kind)
+    if len(keys) == 1 and (key := keys.pop()) and (values := _other_values(method, key, traits)):
+        return f"{method.kind!r} with {key} = {values[0]}"
+    return None
 
 
 def _other_values(method: "Filter", key: str, traits: frozenset[Trait]) -> list[str]:

@@ -15,6 +15,7 @@ from fpfbench.filters.adapter import FilterAdapter
 from fpfbench.models import Model
 from fpfbench.models.stated import StatedModel
 from fpfbench.planning.problems import Problem
+from fpfbench.references.copies import CopiesPosterior
 
 
 class Change(NamedTuple):
@@ -67,6 +68,12 @@ CHANGES = [
         FilterAdapter,
         "a plug-in's effective sample size, now taken before it resamples",
         lambda plugin, _: "weights" in plugin.target.extras,
+    ),
+    Change(
+        2,
+        CopiesPosterior,
+        "the tails of its marginals along mixed directions",
+        lambda _, problem: problem.state_dim > 2,
     ),
 ]
 

@@ -163,7 +163,10 @@ class _Product(Estimate):
         """The density of Σ weights·displacements, which is a convolution."""
         (offsets, masses), size = self._supports, self._centred.values.shape[1]
         reaches = np.abs(offsets).max(axis=2) * np.abs(weights)
-        reach = np.minimum(reaches.sum(axis=1), 1.5 * np.linalg.norm(reaches, axis=1))
+        # The table is periodic, so it must hold the sum's tails even if each copy has none.
+        tails = 6 * np.sqrt(np.vecdot(self._variances[:, 0], np.square(weights)))
+        usual = np.maximum(1.5 * np.linalg.norm(reaches, axis=1), tails)
+        reach = np.minimum(reaches.sum(axis=1), usual)
         # A table finer than a copy's own would show that copy's points as spikes.
         coarsest = (self._centred.spacing.reshape(self.mean.shape) * np.abs(weights)).max(axis=1)
         spacing = np.maximum(2 * reach / (size - 4), coarsest)

@@ -3,8 +3,10 @@ import pytest
 
 from fpfbench import run_filter, simulate
 from fpfbench.core.errors import InputError
+from fpfbench.densities.slices import slice_directions
 from fpfbench.models import MODELS, Clock
-from fpfbench.references.base import default_reference
+from fpfbench.references.base import REFERENCES, default_reference
+from fpfbench.trials.feed import SoloRun
 from tests.references.runs import (
     assert_bootstrap_converges,
     assert_same_moments,
@@ -79,6 +81,15 @@ def test_the_bootstraps_squared_error_falls_as_one_over_n(kind):
 @pytest.mark.parametrize("kind", ["quadratic_sensor", "oscillator"])
 def test_its_slices_are_those_of_a_large_bootstrap(kind):
     assert_slices_match_a_bootstrap(copies(kind, 2), "copies", **SCALARS[kind])
+
+
+def test_a_slice_through_many_narrow_modes_keeps_its_tails():
+    of = {"kind": "static_mixture", "variance": 1e-4}
+    model = MODELS.build({"kind": "copies", "of": of, "dimension": 16, "rotation_seed": 1})
+    prior = SoloRun(REFERENCES.build("copies"), model, Clock(step=1, horizon=1), 0, [0], None)
+    table = prior.estimate.slices(slice_directions(model.natural_axes)[16:]).densities
+    variances = np.vecdot(table.weights, np.square(table.points[..., 0]))
+    np.testing.assert_allclose(variances, 1 + 1e-4, rtol=1e-3)
 
 
 def test_only_unrotated_copies_have_distances():
