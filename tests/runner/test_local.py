@@ -1,6 +1,7 @@
 """Runs on the default cluster, and what they survive."""
 
 import signal
+from functools import partial
 
 import pytest
 
@@ -52,7 +53,9 @@ def test_a_killed_and_then_interrupted_driver_resumes(rig, monkeypatch):
 
     (rig.folder / f"held-{worker.pid}").unlink()
     (rig.folder / "calls").write_text("." * 30)
-    with python(*command) as interrupted:
+    # A shell has its background jobs ignore Ctrl-C, and their children would inherit that.
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with python(*command, preexec_fn=heed_ctrl_c) as interrupted:
         worker = rig.held_worker()
         interrupted.send_signal(signal.SIGINT)
         output, messages = interrupted.communicate(timeout=60)
