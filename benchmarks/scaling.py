@@ -122,7 +122,7 @@ def main(smoke):
         ratio = f"{after / before:.2f} ({before:.1f} {unit}, {after:.1f} {unit}; target: {target})"
         show(f"10^4 to 10^5 trials, {name}", ratio)
 
-    # Tasks of the full suite's twelve cells, with next to nothing to compute.
+    # Tasks of the full suite's eighteen cells, with next to nothing to compute.
     tiny = {"model.drift": [-0.5], "time.horizon": 0.01, "batch": 1}
     few, many = (run(2, tiny | {"trials": tasks}) for tasks in (10, 10 + 600 // shrink))
     tasks = many.tasks - few.tasks
