@@ -64,8 +64,8 @@ def edited(
 ) -> tuple[Groups, Groups, Edit]:
     """The stored and the wanted layout, made comparable. `used` groups have finished trials."""
     # Coordinates are shared and not copied: NumPy 2.2.0 crashes on a deep copy of strings.
-    kept = {id(axis): axis for group in stored.values() for axis in group.coordinates.values()}
-    stored, wanted = deepcopy(stored, kept), dict(wanted)
+    axes = {id(axis): axis for group in stored.values() for axis in group.coordinates.values()}
+    stored, wanted = deepcopy(stored, axes), dict(wanted)
     tables, asked = (side[""].attrs["suite"]["methods"] for side in (stored, wanted))
     shared = stored[""].sweep_values.keys() | wanted[""].sweep_values.keys()
     redone, widened = set(), set()
