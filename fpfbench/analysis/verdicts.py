@@ -1,8 +1,12 @@
 """A suite's claims against its stored results."""
 
+from math import isfinite, nan
+
 import pandas as pd
 
 from fpfbench.analysis.claims import Judgement, Verdict
+from fpfbench.analysis.claims.blind import blind_verdict
+from fpfbench.analysis.claims.settling import Needed
 from fpfbench.analysis.entry_checks import claims_of
 from fpfbench.analysis.intervals import UNKNOWN
 from fpfbench.analysis.results import Results, Source, load
@@ -11,11 +15,15 @@ from fpfbench.planning.suite_files import SuiteSource
 _COLUMNS = (
     *("claim", "statement", "source", "verdict", "case", "measure", "effect", "ci_low", "ci_high"),
     *("cases", "cases_reproduced", "cases_contradicted", "note"),
+    *("origin", "margin", "trials_needed", "why_no_trials", "blind"),
 )
 
 
 def judge(results: Results) -> list[Judgement]:
-    return [claim.judge(results) for claim in claims_of(results)]
+    return [
+        claim.judge(results)._replace(blind=blind_verdict(claim, results))
+        for claim in claims_of(results)
+    ]
 
 
 def verify(
@@ -27,14 +35,25 @@ def verify(
 
 def verdict_frame(judgements: list[Judgement], details: bool) -> pd.DataFrame:
     rows = []
-    for number, (claim, verdict, findings, note) in enumerate(judgements, 1):
+    for number, whole in enumerate(judgements, 1):
+        claim, findings = whole.claim, whole.findings
         head = number, claim.statement, claim.source
         verdicts = [finding.verdict for finding in findings]
-        tally = len(verdicts), *map(verdicts.count, (Verdict.REPRODUCED, Verdict.CONTRADICTED))
+        tally = len(verdicts), verdicts.count(Verdict.REPRODUCED), sum(v.fails for v in verdicts)
+        terms, blind = (claim.origin or "", claim.least_difference() or nan), str(whole.blind or "")
         if not findings:
-            rows.append((*head, str(verdict), "", "", *UNKNOWN, *tally, note))
+            tail = *terms, *_settling(whole.needed), blind
+            rows.append((*head, str(whole.verdict), "", "", *UNKNOWN, *tally, whole.note, *tail))
         for one in findings if details else findings[:1]:
-            outcome = str(one.verdict if details else verdict), one.case, one.measure
-            notes = "; ".join(filter(None, [note, one.note]))
-            rows.append((*head, *outcome, *one.interval, *tally, notes))
-    return pd.DataFrame(rows, columns=_COLUMNS)
+            judged = one if details else whole
+            outcome = str(judged.verdict), one.case, one.measure
+            notes = "; ".join(filter(None, [whole.note, one.note]))
+            tail = *terms, *_settling(judged.needed), blind
+            rows.append((*head, *outcome, *one.interval, *tally, notes, *tail))
+    return pd.DataFrame(rows, columns=_COLUMNS).astype({"trials_needed": "Int64"})
+
+
+def _settling(needed: Needed | None) -> tuple[int | None, str]:
+    if needed is None:
+        return None, ""
+    return int(needed.trials) if isfinite(needed.trials) else None, needed.reason

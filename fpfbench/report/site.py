@@ -23,7 +23,7 @@ from fpfbench.report.figures.style import Slots, assign_slots, image
 from fpfbench.report.grids import Best, Grid, as_csv
 from fpfbench.report.latex import as_latex
 from fpfbench.report.tables import partial_note, score_sheet
-from fpfbench.report.verdicts import tally, verdict_grid
+from fpfbench.report.verdicts import tallies, verdict_grid
 
 _MARK = b'<meta name="generator" content="fpfbench">'
 _SET_UP = ("model", "density", "time", "truth", "faults", "reference", "sweep", "seed")
@@ -110,7 +110,7 @@ def _write_study(results: Results, folder: Path, slots: Slots, in_site: bool) ->
         "title": results.title,
         "overview": overview + reference_note(results.cells),
         "partial": partial_note(results, results.cells),
-        "verdicts": tally(one.verdict for one in judgements) or "none",
+        "verdicts": " ".join(tallies(judgements)) or "No claims.",
     }
     suite = results.suite
     set_up = {key: suite.get(key) for key in _SET_UP}

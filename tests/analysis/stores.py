@@ -46,7 +46,8 @@ def planted(scores, suite=None, **changes):
             failed = np.isnan(next(iter(given.values())))
             status = np.where(failed, Status.DIVERGED, Status.DONE)
             for name, values in ({"status": status, "cpu_time": 1, "collapses": 0} | given).items():
-                arrays[name][index] = values
+                if name in arrays or name in given:
+                    arrays[name][index] = values
         variables = {a.name: (a.dims, arrays[a.name], a.attrs) for a in layout.arrays}
         attrs = {"format_version": FORMAT_VERSION} | layout.attrs
         groups[f"/{layout.path}"] = xr.Dataset(variables, layout.coordinates, attrs)

@@ -79,7 +79,8 @@ def test_equal_methods_are_rarely_called_different():
     wrong = 0
     for seed in range(40):
         twins = planted(power_laws({"a": 1, "b": 1}, seed))
-        claims = [{"kind": "below", "statement": "…", "holds": holds, **A_B} for holds in HOLDS]
+        claim = {"kind": "below", "statement": "…", "margin": 0, **A_B}
+        claims = [claim | {"holds": holds} for holds in HOLDS]
         found = fpfbench.verify(twins, suite={"claims": claims}).verdict
         wrong += (found != OPEN).any()
     assert wrong <= 5  # Binomial(40, 0.05) exceeds this once in 70 seeds.

@@ -1,17 +1,19 @@
 """A claim is tested in one or more cases, and its verdict follows from theirs."""
 
 from collections.abc import Sequence
-from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from fpfbench.analysis.claims.findings import Finding, Judgement, Verdict
+from fpfbench.analysis.claims.settling import LACKS_CELLS, logarithms, to_clear, together
 from fpfbench.analysis.intervals import ALPHA, Interval
+from fpfbench.analysis.samples import Sample
 from fpfbench.components.parameters import Positive, Real
 from fpfbench.components.registry import Registry
 from fpfbench.core.errors import InputError
-from fpfbench.planning.entries import Entry, Names
+from fpfbench.planning.entries import Entry, Names, as_list, build_entry, in_entry
 from fpfbench.planning.keys import Table
 from fpfbench.planning.outline import Absent, Cell, Outline
 
@@ -22,37 +24,33 @@ Case = Sequence[Cell]
 """The cells of one test."""
 
 
-class Verdict(StrEnum):
-    REPRODUCED = "reproduced"
-    INCONCLUSIVE = "inconclusive"
-    CONTRADICTED = "contradicted"
-
-
-class Finding(NamedTuple):
-    """The outcome of one case."""
-
-    verdict: Verdict
-    case: str
-    measure: str
-    interval: Interval
-    margin: float
-    """How far the estimate lies on the claim's side, for ranking one claim's findings."""
-    note: str = ""
-
-
-class Judgement(NamedTuple):
-    claim: "Claim"
-    verdict: Verdict
-    findings: list[Finding]
-    """The one that decides the verdict comes first."""
-    note: str = ""
-
-
 class Claim(Entry):
     statement: Annotated[str, Field(min_length=1)]
     source: str = ""
+    origin: Literal["paper", "dapper", "ours"] | None = None
+    works: bool = True
     method: Names | None = None
     holds: Literal["everywhere", "somewhere"] = "everywhere"
+    also: Annotated[list[Table], BeforeValidator(as_list)] = Field(default_factory=list)
+
+    def validate_together(self) -> None:
+        self.conditions()
+
+    def conditions(self) -> list["Claim"]:
+        """The further tests in `also`, which by default are ours and of the same cells."""
+        shared: Table = {"statement": self.statement, "method": self.method, "where": self.where}
+        shared["origin"] = self.origin and "ours"
+        conditions = []
+        for index, table in enumerate(self.also):
+            with in_entry("also", index):
+                for key in table.keys() & {"also", "works"}:
+                    raise InputError("belongs to the claim, not to one of its conditions", key)
+                conditions.append(build_entry(CLAIMS, shared | table))
+        return conditions
+
+    def least_difference(self) -> float | None:
+        """The margin, if the verdict rests on one."""
+        return None
 
     def cases(self, outline: Outline) -> list[Case]:
         return [[cell] for cell in self.cells(outline)]
@@ -67,27 +65,54 @@ class Claim(Entry):
         self.cases(outline)
         if gap := self.gap(outline):
             raise gap
+        for index, condition in enumerate(self.conditions()):
+            with in_entry("also", index):
+                condition.check(outline)
 
     def gap(self, outline: Outline) -> Absent | None:
         """The first of the sweep values named that the study lacks."""
         return missing_value(outline, self.method, self.where, "where")
 
     def judge(self, results: "Results") -> Judgement:
+        claims = [self, *self.conditions()]
+        parts = [self._worded(c._worded(c._alone(results, ALPHA / len(claims)))) for c in claims]
+        if len(parts) == 1:
+            return parts[0]
+        ranked = sorted(parts, key=lambda part: -part.verdict.rank)
+        findings = [finding for part in ranked for finding in part.findings]
+        needs = [part.needed for part in parts if part.needed and ranked[0].needed]
+        needed = together(needs, all_must_hold=True) if needs else None
+        return Judgement(self, ranked[0].verdict, findings, ranked[0].note, needed, tuple(parts))
+
+    def _alone(self, results: "Results", alpha: float) -> Judgement:
         try:
             cases = self.cases(results)
         except Absent as error:
-            return Judgement(self, Verdict.INCONCLUSIVE, [], f"not tested: {error.problem}")
-        findings = [self._noted(results, case, ALPHA / len(cases)) for case in cases]
+            note = f"not tested: {error.problem}"
+            return Judgement(self, Verdict.INCONCLUSIVE, [], note, LACKS_CELLS)
+        findings = [self._noted(results, case, alpha / len(cases)) for case in cases]
         # One counter-example settles "everywhere", and one example settles "somewhere".
-        findings.sort(
-            key=lambda one: (list(Verdict).index(one.verdict), -np.nan_to_num(one.margin)),
-            reverse=self.holds == "everywhere",
-        )
-        verdict = findings[0].verdict
-        needs_all = Verdict.REPRODUCED if self.holds == "everywhere" else Verdict.CONTRADICTED
-        if (gap := self.gap(results)) and verdict == needs_all:
-            return Judgement(self, Verdict.INCONCLUSIVE, findings, f"partly tested: {gap.problem}")
-        return Judgement(self, verdict, findings)
+        everywhere = self.holds == "everywhere"
+        findings.sort(key=lambda f: (f.verdict.rank, -np.nan_to_num(f.lead)), reverse=everywhere)
+        verdict, needed = findings[0].verdict, None
+        if verdict == Verdict.INCONCLUSIVE:
+            needed = together((one.needed for one in findings if one.needed), everywhere)
+        holds = needed.holds if needed else verdict == Verdict.REPRODUCED
+        if (gap := self.gap(results)) and holds == everywhere:
+            note = f"partly tested: {gap.problem}"
+            return Judgement(self, Verdict.INCONCLUSIVE, findings, note, LACKS_CELLS)
+        return Judgement(self, verdict, findings, needed=needed)
+
+    def _worded(self, judgement: Judgement) -> Judgement:
+        """Only a source can be contradicted. With no origin, there is one word for failing."""
+
+        def word(verdict: Verdict) -> Verdict:
+            if not verdict.fails or self.origin not in (None, "ours"):
+                return verdict
+            return Verdict.NOT_SUPPORTED if self.origin else Verdict.CONTRADICTED
+
+        findings = [one._replace(verdict=word(one.verdict)) for one in judgement.findings]
+        return judgement._replace(verdict=word(judgement.verdict), findings=findings)
 
     def _noted(self, results: "Results", case: Case, alpha: float) -> Finding:
         finding = self.test(results, case, alpha)
@@ -142,6 +167,7 @@ class RangeClaim(ScoreClaim):
     tolerance: Positive | None = None
 
     def validate_together(self) -> None:
+        super().validate_together()
         if (self.near is None) != (self.tolerance is None):
             raise InputError("give `near` and `tolerance` together", "tolerance")
         bounded = self.at_least is not None or self.at_most is not None
@@ -160,16 +186,28 @@ class RangeClaim(ScoreClaim):
             np.inf if self.at_most is None else self.at_most,
         )
 
-    def within(self, case: str, measure: str, interval: Interval, opened: Interval) -> Finding:
+    def within(
+        self,
+        case: str,
+        measure: str,
+        interval: Interval,
+        opened: Interval,
+        samples: Sequence[Sample],
+        alpha: float,
+        is_ratio: bool = False,
+    ) -> Finding:
         """`opened` is the interval after allowing for failed trials."""
         lowest, highest = self.limits()
-        verdict = Verdict.INCONCLUSIVE
+        lead = min(interval.estimate - lowest, highest - interval.estimate)
         if lowest <= opened.low and opened.high <= highest and not np.isnan(interval).any():
-            verdict = Verdict.REPRODUCED
-        elif opened.high < lowest or opened.low > highest:
-            verdict = Verdict.CONTRADICTED
-        margin = min(interval.estimate - lowest, highest - interval.estimate)
-        return Finding(verdict, case, measure, interval, margin)
+            return Finding(Verdict.REPRODUCED, case, measure, interval, lead)
+        if opened.high < lowest or opened.low > highest:
+            return Finding(Verdict.CONTRADICTED, case, measure, interval, lead)
+        if is_ratio:
+            lowest, highest, *ends = logarithms([lowest, highest, *opened])
+            opened = Interval(*ends)
+        needed = to_clear(opened, (lowest, highest), samples, alpha)
+        return Finding(Verdict.INCONCLUSIVE, case, measure, interval, lead, needed=needed)
 
 
 CLAIMS: Registry[Claim] = Registry("claim", Claim)

@@ -2,7 +2,9 @@
 
 from typing import TYPE_CHECKING, ClassVar
 
-from fpfbench.analysis.claims.base import Case, Claim, Finding, RangeClaim, Verdict
+from fpfbench.analysis.claims.base import Case, Claim, RangeClaim
+from fpfbench.analysis.claims.findings import Finding, Verdict
+from fpfbench.analysis.claims.settling import UNFINISHED
 from fpfbench.analysis.intervals import share_interval
 from fpfbench.analysis.samples import allowing_for_failures
 from fpfbench.planning.entries import Statistic
@@ -27,7 +29,7 @@ class Value(RangeClaim):
             interval = sample.mean(alpha)
             opened = allowing_for_failures(interval, [sample], [1])
         measure = f"{self.statistic} {sample.score.name}"
-        return self.within(cell_name(case[0]), measure, interval, opened)
+        return self.within(cell_name(case[0]), measure, interval, opened, [sample], alpha)
 
 
 class NeverDiverges(Claim):
@@ -43,8 +45,9 @@ class NeverDiverges(Claim):
         if counts.diverged or (counts.done and not counts.not_run and not counts.errors):
             held = bool(counts.diverged) == self.expects_divergence
             verdict = Verdict.REPRODUCED if held else Verdict.CONTRADICTED
-        margin = share.estimate if self.expects_divergence else -share.estimate
-        return Finding(verdict, cell_name(case[0]), "share diverged", share, margin)
+        needed = UNFINISHED if verdict == Verdict.INCONCLUSIVE else None
+        lead = share.estimate if self.expects_divergence else -share.estimate
+        return Finding(verdict, cell_name(case[0]), "share diverged", share, lead, needed=needed)
 
 
 class Diverges(NeverDiverges):

@@ -5,19 +5,14 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from pydantic import Field
 
-from fpfbench.analysis.claims.base import (
-    Case,
-    Finding,
-    RangeClaim,
-    ScoreClaim,
-    Verdict,
-    missing_value,
-    versus_cells,
-)
+from fpfbench.analysis.claims.base import Case, RangeClaim, ScoreClaim, missing_value, versus_cells
+from fpfbench.analysis.claims.findings import Finding, Verdict
+from fpfbench.analysis.claims.margins import DEFAULT_MARGIN, differs, margin_decides
+from fpfbench.analysis.claims.settling import Needed
 from fpfbench.analysis.costs import cost, sample_at_cost
 from fpfbench.analysis.intervals import UNKNOWN
-from fpfbench.analysis.samples import Sample, allowing_for_failures, order, ratio
-from fpfbench.components.parameters import Positive
+from fpfbench.analysis.samples import Sample, allowing_for_failures, ratio
+from fpfbench.components.parameters import NonNegative, Positive
 from fpfbench.core.errors import InputError
 from fpfbench.planning.entries import Names, Where
 from fpfbench.planning.outline import Absent, Cell, Outline, cell_name, curves
@@ -102,30 +97,31 @@ class _CellPairs(PairClaim):
 
 def _out_of_reach(name: str) -> Finding:
     note = "the other side's sweep does not span this CPU time"
-    return Finding(Verdict.INCONCLUSIVE, name, "ratio", UNKNOWN, np.nan, note)
+    return Finding(Verdict.INCONCLUSIVE, name, "ratio", UNKNOWN, np.nan, note, Needed(np.inf, note))
 
 
 class Below(_CellPairs):
-    """One mean is below another, by at least a factor."""
+    """One mean is below another, by more than a margin or a factor."""
 
     kind: ClassVar[str] = "below"
     sign: ClassVar[int] = -1
 
     factor: Positive = 1.0
+    margin: NonNegative = DEFAULT_MARGIN
+
+    def least_difference(self) -> float | None:
+        return self.margin if margin_decides(self.margin, self.factor) else None
 
     def test(self, results: "Results", case: Case, alpha: float) -> Finding:
         name, first, second = self.samples(results, case)
         if second is None:
             return _out_of_reach(name)
-        found = order(first, second, alpha, self.factor**self.sign)
-        verdicts = {self.sign: Verdict.REPRODUCED, -self.sign: Verdict.CONTRADICTED}
-        verdict = verdicts.get(found.sign, Verdict.INCONCLUSIVE)
-        measure, margin = f"{first.score.name} {found.measure}", found.interval.estimate
-        return Finding(verdict, name, measure, found.interval, self.sign * margin, found.note)
+        found = differs(first, second, self.sign, alpha, self.margin, self.factor)
+        return found._replace(case=name)
 
 
 class Above(Below):
-    """One mean is above another, by at least a factor."""
+    """One mean is above another, by more than a margin or a factor."""
 
     kind: ClassVar[str] = "above"
     sign: ClassVar[int] = 1
@@ -143,4 +139,5 @@ class Ratio(_CellPairs, RangeClaim):
         interval = ratio(first, second, alpha)
         opened = allowing_for_failures(interval, [first, second], [1, -1])
         opened = opened._replace(low=max(opened.low, 0))
-        return self.within(name, f"{first.score.name} ratio", interval, opened)
+        measure = f"{first.score.name} ratio"
+        return self.within(name, measure, interval, opened, [first, second], alpha, is_ratio=True)

@@ -4,15 +4,13 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from fpfbench.analysis.claims.base import Case, Finding, RangeClaim, ScoreClaim, Verdict
+from fpfbench.analysis.claims.base import Case, RangeClaim, ScoreClaim
+from fpfbench.analysis.claims.findings import Finding, Verdict
+from fpfbench.analysis.claims.margins import DEFAULT_MARGIN, differs
 from fpfbench.analysis.claims.pairs import PairClaim
-from fpfbench.analysis.samples import (
-    allowing_for_failures,
-    beats,
-    log_contrast,
-    order,
-    slope_weights,
-)
+from fpfbench.analysis.claims.settling import Needed, together
+from fpfbench.analysis.samples import allowing_for_failures, log_contrast, slope_weights
+from fpfbench.components.parameters import NonNegative
 from fpfbench.core.errors import InputError
 from fpfbench.planning.outline import Absent, Cell, Outline, cell_name, curves, is_number, shown
 
@@ -62,15 +60,19 @@ class Rate(PairClaim, RangeClaim):
         name = " against ".join(cell_name(curve[0], [along]) for curve in sides)
         measure = f"{'excess ' * (len(sides) > 1)}slope of {score.name} in {along}"
         opened = allowing_for_failures(interval, samples, weights)
-        return self.within(name, measure, interval, opened)
+        return self.within(name, measure, interval, opened, samples, alpha)
 
 
 class Optimum(ScoreClaim):
-    """Some inner value of a sweep is better than both of its ends."""
+    """Some inner value of a sweep is better than both of its ends, by more than a margin."""
 
     kind: ClassVar[str] = "optimum"
 
     along: str
+    margin: NonNegative = DEFAULT_MARGIN
+
+    def least_difference(self) -> float | None:
+        return self.margin or None
 
     def cases(self, outline: Outline) -> list[Case]:
         if outline.score(self.score).better == "neither":
@@ -86,12 +88,22 @@ class Optimum(ScoreClaim):
         inner, ends = range(1, len(case) - 1), (0, len(case) - 1)
         # The best inner value is chosen from the data, so every candidate counts as a test.
         alpha /= len(inner)
-        winners = [i for i in inner if all(beats(samples[i], samples[e], alpha) for e in ends)]
-        verdict = Verdict.REPRODUCED if winners else Verdict.INCONCLUSIVE
-        if any(all(beats(samples[e], samples[i], alpha) for i in inner) for e in ends):
-            verdict = Verdict.CONTRADICTED
-        best, end = (min(among, key=losses.__getitem__) for among in (winners or inner, ends))
-        found = order(samples[best], samples[end], alpha)
-        name = f"{cell_name(case[best])} against the better end, {shown(case[end].at[along])}"
-        margin = -sign * found.interval.estimate
-        return Finding(verdict, name, f"{score.name} {found.measure}", found.interval, margin)
+        tests = {
+            (i, e): differs(samples[i], samples[e], -sign, alpha, self.margin)
+            for i in inner
+            for e in ends
+        }
+        # An inner value is as good as its worse test, and the claim as its best inner value.
+        worse = {i: max(ends, key=lambda e: (tests[i, e].verdict.rank, -losses[e])) for i in inner}
+        best = min(inner, key=lambda i: (tests[i, worse[i]].verdict.rank, losses[i]))
+        end, needed = worse[best], None
+        if tests[best, end].verdict == Verdict.INCONCLUSIVE:
+            undecided = [i for i in inner if tests[i, worse[i]].needed]
+            each: list[Needed] = [
+                together(filter(None, (tests[i, e].needed for e in ends)), all_must_hold=True)
+                for i in undecided
+            ]
+            needed = together(each, all_must_hold=False)
+        which = "better end" if losses[end] == losses[list(ends)].min() else "end"
+        name = f"{cell_name(case[best])} against the {which}, {shown(case[end].at[along])}"
+        return tests[best, end]._replace(case=name, needed=needed)
