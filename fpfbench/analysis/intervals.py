@@ -87,3 +87,11 @@ def share_interval(hits: int, count: int, alpha: float = ALPHA) -> Interval:
 def sign_test(first: int, second: int) -> float:
     """The two-sided p-value for two counts being equally likely (McNemar's exact test)."""
     return min(1.0, 2 * float(special.bdtr(min(first, second), first + second, 0.5)))
+
+
+def has_long_tail(values: Array) -> Any:
+    """Whether one value along the first axis makes up most of the variance."""
+    with np.errstate(all="ignore"):
+        centred = values - values.mean(axis=0)
+        squares = np.square(centred / np.abs(centred).max(axis=0))
+        return squares.sum(axis=0) < 2
