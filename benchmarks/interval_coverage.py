@@ -3,7 +3,7 @@
     python benchmarks/interval_coverage.py STORE...
 
 Each cell's trials stand for its population, and small studies are drawn from them with
-replacement. Tails longer than the store's own trials show are missed, so this errs on the high side.
+replacement. Tails that the store's own trials miss are missed here, so the figures are high.
 """
 
 import sys

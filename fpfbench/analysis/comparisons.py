@@ -1,6 +1,5 @@
 """Paired comparisons: of the methods in a store, and of two stores of one suite."""
 
-from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -110,8 +109,7 @@ def _sameness(first: Sample, second: Sample) -> str:
 
 
 def _first_trials(results: Results, cell: Cell, name: str, trials: int) -> Sample:
-    sample = results.sample(cell, results.score(name, "metric"))
-    return replace(sample, values=sample.values[:trials], status=sample.status[:trials])
+    return results.sample(cell, results.score(name, "metric")).first(trials)
 
 
 def _key(cell: Cell) -> tuple[str, frozenset]:

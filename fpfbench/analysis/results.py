@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from fpfbench.analysis.samples import Sample
+from fpfbench.analysis.samples import Sample, rooted
 from fpfbench.core.arrays import Array
 from fpfbench.planning.keys import Table
 from fpfbench.planning.outline import Absent, Cell, Group, Outline, Score, cell_name
@@ -87,6 +87,9 @@ class Results(Outline):
         return Counts(*totals.tolist())
 
     def sample(self, cell: Cell, score: Score) -> Sample:
+        if score.root_of:
+            squares = self.sample(cell, self.scores[score.root_of])
+            return Sample(rooted(squares.values), squares.status, score)
         status = self.status(cell)
         counted = (status == Status.DONE) | (score.scores_diverged & (status == Status.DIVERGED))
         values = self._per_trial(cell, "cpu_time" if score.timing else score.name)

@@ -1,7 +1,7 @@
 """One score of one cell over its trials, and paired contrasts of several."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +53,8 @@ class Sample:
         return failed & ~self.counted & (not self.score.timing)
 
     def mean(self, alpha: float = ALPHA) -> Interval:
+        if self.score.root_of:
+            return Interval(*np.sqrt(self._squares().mean(alpha)).tolist())
         values = self.values[self.counted]
         if self.score.scores_diverged:
             return share_interval(int(values.sum()), len(values), alpha)
@@ -63,6 +65,8 @@ class Sample:
 
     def median(self, alpha: float = ALPHA) -> Interval:
         """A diverged trial ranks as the worst, so the median needs no trial dropped."""
+        if self.score.root_of:
+            return Interval(*np.sqrt(self._squares().median(alpha)).tolist())
         values = self.values[self.counted]
         if worst := _WORSE[self.score.better]:
             diverged = np.count_nonzero(self.dropped & (self.status == Status.DIVERGED))
@@ -71,6 +75,31 @@ class Sample:
 
     def summary(self, statistic: Statistic) -> Interval:
         return self.median() if statistic == "median" else self.mean()
+
+    def first(self, trials: int) -> "Sample":
+        return replace(self, values=self._among(slice(trials)), status=self.status[:trials])
+
+    def _among(self, trials: Array | slice) -> Array:
+        return rooted(self._squares().values[trials]) if self.score.root_of else self.values[trials]
+
+    def _squares(self) -> "Sample":
+        """The inverse of `rooted`."""
+        root = self.values[self.counted].mean() if self.counted.any() else np.nan
+        squares = np.maximum(root * (2 * self.values - root), 0)
+        return Sample(squares, self.status, replace(self.score, root_of=None))
+
+
+def rooted(squares: Array) -> Array:
+    """Each trial's part in R, the root of the mean of `squares`: (R + square/R) / 2.
+
+    This is the root's tangent at the mean. The parts average to R and spread as the delta method
+    says, so they can be paired and compared as any score is.
+    """
+    known = squares[~np.isnan(squares)]
+    if not known.any():
+        return squares
+    root = np.sqrt(known.mean())
+    return (root + squares / root) / 2
 
 
 _WORSE = {"lower": 1, "higher": -1, "neither": 0}
@@ -187,5 +216,5 @@ def beats(first: Sample, second: Sample, alpha: float = ALPHA) -> bool:
 
 
 def _common(samples: Sequence[Sample]) -> Array:
-    values = np.stack([sample.values for sample in samples])
-    return values[:, ~np.isnan(values).any(axis=0)]
+    shared = np.all([sample.counted for sample in samples], axis=0)
+    return np.stack([sample._among(shared) for sample in samples])

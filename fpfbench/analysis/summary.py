@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from fpfbench.analysis.cautions import absolute_error_note
 from fpfbench.analysis.results import Source, listed, load
 from fpfbench.planning.outline import Cell, Outline, Score
 
@@ -28,6 +29,8 @@ def table(
             row |= zip(("median", "median_low", "median_high"), sample.median(), strict=True)
             row |= {name: count for name, count in counts._asdict().items() if name != "done"}
             row["scored_against"] = reference_name(cell)
+            if note := absolute_error_note(results, [cell], score):
+                row["metric_note"] = note
             rows.append(joined(identity(results, cell), row))
     return frame(rows, results)
 

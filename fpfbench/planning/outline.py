@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from fpfbench.core.errors import InputError, unknown
 from fpfbench.metrics import METRICS
 from fpfbench.planning.keys import Table, flattened
+from fpfbench.planning.root_mse import ROOT_MSE, SQUARES, root_position
 from fpfbench.planning.sweeps import Coordinates, Label
 
 
@@ -35,6 +36,8 @@ class Score:
     better: str = "lower"
     scores_diverged: bool = False
     timing: bool = False
+    root_of: str | None = None
+    """The stored score, if this one is the root of its mean over trials."""
 
     @property
     def is_error(self) -> bool:
@@ -57,6 +60,9 @@ class Cell:
 _TIMINGS = (
     Score("cpu_time", "CPU seconds per trial", timing=True),
     Score("cpu_time_per_step", "CPU seconds per time step of a trial", timing=True),
+)
+_ROOT_MSE = Score(
+    ROOT_MSE, "Root of the mean squared error, over trials and times", root_of=SQUARES
 )
 _COLLAPSES = Score("collapses", "Cycles in which the effective sample size fell below 2")
 
@@ -82,6 +88,10 @@ class Outline:
             }
         listed = [m.get("name") or m["kind"] for m in root.attrs["definitions"]["metrics"]]
         self.metrics = [n for n in dict.fromkeys([*listed, *self.scores]) if n in self.scores]
+        if SQUARES in self.scores and ROOT_MSE not in self.scores:
+            self.scores[ROOT_MSE] = _ROOT_MSE
+            if (position := root_position(suite.get("metrics") or ())) is not None:
+                self.metrics.insert(position, ROOT_MSE)
         self.scores |= {score.name: score for score in _TIMINGS}
         if self.has("collapses"):
             self.scores["collapses"] = _COLLAPSES
@@ -96,6 +106,8 @@ class Outline:
             return self.scores[self.metrics[0]]
         if name in self.scores:
             return self.scores[name]
+        if name == ROOT_MSE:
+            raise Absent(f"{name!r} needs {SQUARES!r} among the metrics", key)
         if name in METRICS.kinds:
             raise Absent(f"{name!r} is not among the metrics: {', '.join(self.metrics)}", key)
         raise UnknownName(unknown("score", name, self.scores), key)

@@ -20,6 +20,7 @@ from fpfbench.planning.keys import Table, flattened
 from fpfbench.planning.methods import Method, expand_method, group_name, refusal
 from fpfbench.planning.outputs import Output, metric_name
 from fpfbench.planning.problems import FilterProblem, Problem, filter_problem, gain_problem
+from fpfbench.planning.root_mse import stored_metrics, with_root
 from fpfbench.planning.suite import PROBLEM_KEYS, Record, Suite
 from fpfbench.planning.sweeps import (
     RESERVED_DIMENSIONS,
@@ -107,7 +108,9 @@ class Plan:
 
     def resolved(self) -> Table:
         """The suite as plain data, with overrides applied and defaults filled in."""
-        table = self.suite.resolved() | {"metrics": plain(self.metrics)}
+        table = self.suite.resolved() | {
+            "metrics": with_root(plain(self.metrics), self.suite.metrics or ())
+        }
         table["sweep"] = flattened(table["sweep"])
         tables = _common([problem.resolved() for _, problem in self.problems])
         # The truth and the reference follow from the model, so they stay as written.
@@ -167,7 +170,8 @@ def _reserved_names() -> set[str]:
 
 
 def _metrics(suite: Suite) -> list[Metric]:
-    metrics = [METRICS.build(spec) for spec in suite.metrics or _DEFAULT_METRICS[suite.study]]
+    specs = stored_metrics(suite.metrics or _DEFAULT_METRICS[suite.study])
+    metrics = [METRICS.build(spec) for spec in specs]
     names = [metric_name(metric) for metric in metrics]
     parts = {part for metric in metrics for part in part_variables(metric)}
     for name, metric in zip(names, metrics, strict=True):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, get_args
 
+from fpfbench.analysis.cautions import score_cautions
 from fpfbench.analysis.intervals import ALPHA
 from fpfbench.analysis.reference_error import reference_error_notes
 from fpfbench.analysis.results import Results, Source, listed, load
@@ -81,6 +82,7 @@ def score_sheet(
     else:
         grids, notes = [layout.by_score(entries)], [f"{title}." for title in titles.values()]
     notes += [f"{statistic.capitalize()}s of {results.trials:,} trials, with 95% intervals."]
+    notes += score_cautions(results, cells, scores, means=statistic == "mean")
     notes += [reference_note(cells), *reference_error_notes(results, cells, scores)]
     if any(isinstance(entry, Best) for column in entries.values() for entry in column.values()):
         notes.append(f"{mark}: significantly the best for its problem and column (paired trials).")

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from fpfbench.analysis.cautions import few_trials_note
 from fpfbench.analysis.claims import Claim, Finding, Judgement, Verdict
 from fpfbench.analysis.intervals import Interval
 from fpfbench.analysis.results import Results
@@ -124,4 +125,5 @@ def format_frame(data: pd.DataFrame, format: Format, note: str, *stores: Results
 
 
 def _store_notes(results: Results) -> list[str]:
-    return list(filter(None, [partial_note(results, results.cells), reference_note(results.cells)]))
+    notes = partial_note(results, results.cells), reference_note(results.cells)
+    return list(filter(None, [*notes, few_trials_note(results)]))

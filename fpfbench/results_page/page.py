@@ -5,37 +5,35 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
+from fpfbench.analysis.cautions import few_trials_note
 from fpfbench.analysis.claims import Judgement
-from fpfbench.analysis.costs import leaders
 from fpfbench.analysis.results import Results, load
 from fpfbench.analysis.verdicts import judge
 from fpfbench.core.errors import InputError
 from fpfbench.planning.figures import FigureEntry
-from fpfbench.planning.outline import Absent, point_name
+from fpfbench.planning.outline import Absent
 from fpfbench.planning.presentation import figures_of
 from fpfbench.report.grids import Sheet, as_markdown, markdown_rows, markdown_text
-from fpfbench.report.numbers import number, with_limits, with_uncertainty
-from fpfbench.report.tables import score_sheet
+from fpfbench.report.tables import partial_note
 from fpfbench.report.verdicts import tally, verdict_grid
+from fpfbench.results_page.findings import findings
 from fpfbench.results_page.paper_figures import NUMERICAL_FIGURES, PaperFigure, mentioned
 
 _DPI, _COLOURS, _WIDEST = 120, 256, 1250
 _NUMBER = r"(\d+\.\d+)"
 _IMAGE = r"!\[.*\]\((figures/[\w.-]+\.png)\)"
+_STANDARD = r"standard\d+-"
 _HEAD = """\
 # Results
 
-`fpfbench results` writes this page from the stored datasets, with no simulation. Intervals are 95%;
-those of one claim hold together. [Claims](claims.md) explains the verdicts, and
-[statistics](statistics.md) the intervals. `fpfbench table` and `fpfbench report` on a dataset give
-every metric. Claims: {tally}. CPU times were taken on: {hardware}."""
-_BUDGETS = """\
-## The best filter per CPU second
+`fpfbench results` writes this page from the stored datasets. Intervals are 95%, and those of one
+claim hold together. [Claims](claims.md) explains the verdicts, and [statistics](statistics.md) the
+intervals."""
+_SUITES = """\
+## Suites
 
-For each problem and budget of CPU seconds per trial, the filter with the lowest mean error,
-read off its sweep of particles. A filter whose sweep ends below the budget stands at its best,
-and neither a setting in which a trial failed nor a gain that reads the reference can lead. The
-lead is the runner-up's error over the leader's; the leader is bold where that is significant."""
+`fpfbench table NAME` prints a suite's scores, and `fpfbench verify NAME --details` every case of
+its claims. CPU times were taken on: {hardware}."""
 
 
 class _Study(NamedTuple):
@@ -51,6 +49,11 @@ class _Study(NamedTuple):
     def link(self) -> str:
         return f"[{self.name}](#{self.name.lower()})"
 
+    @property
+    def is_standard(self) -> bool:
+        """The standard set is shown as one leaderboard, with no section or figure for each."""
+        return bool(re.match(_STANDARD, self.name))
+
 
 def rebuild(datasets: Path, out: Path) -> Path:
     """Figures that only the previous page showed are removed."""
@@ -58,9 +61,10 @@ def rebuild(datasets: Path, out: Path) -> Path:
     from fpfbench.report.figures.style import assign_slots, image
 
     studies, page = _studies(datasets), out / "results.md"
-    slots = assign_slots(study.results.methods for study in studies)
+    drawn = [study for study in studies if not study.is_standard]
+    slots = assign_slots(study.results.methods for study in drawn)
     files = {}
-    for study in studies:
+    for study in drawn:
         for name, _, figure, reason in drawings(study.results, slots):
             if name in study.figures and figure is None:
                 raise InputError(f"{study.results.location}: the figure {name}: {reason}")
@@ -127,12 +131,26 @@ def _page(studies: list[_Study]) -> str:
     processors = (
         study.results.tree.attrs.get("hardware", {}).get("processor") for study in studies
     )
-    head = _HEAD.format(
-        tally=tally(one.verdict for study in studies for one in study.judgements) or "none",
-        hardware=markdown_text("; ".join(dict.fromkeys(name or "unknown" for name in processors))),
-    )
-    parts = [head, "## The papers' figures", _paper_rows(studies), *_budgets(studies), "## Suites"]
-    return "\n\n".join(parts + [part for study in studies for part in _section(study)]) + "\n"
+    hardware = markdown_text("; ".join(dict.fromkeys(name or "unknown" for name in processors)))
+    suites = [study for study in studies if not study.is_standard]
+    parts = [
+        _HEAD,
+        *findings([(study.link, one) for study in suites for one in study.judgements]),
+        *_leaderboard([study.results for study in studies if study.is_standard]),
+        "## The papers' figures",
+        _paper_rows(suites),
+        _SUITES.format(hardware=hardware),
+        *(part for study in suites for part in _section(study)),
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+def _leaderboard(standard: list[Results]) -> list[str]:
+    """The section on the standard set, from its datasets."""
+    if not standard:
+        return []
+    names = ", ".join(markdown_text(results.name) for results in standard)
+    return ["## Leaderboard", f"`fpfbench leaderboard` ranks every filter on {names}."]
 
 
 def _paper_rows(studies: list[_Study]) -> str:
@@ -146,51 +164,32 @@ def _paper_rows(studies: list[_Study]) -> str:
             verdicts = tally(
                 one.verdict
                 for one in study.judgements
-                if any(map(figure.overlaps, mentioned(one.claim.source)))
+                if one.claim.origin != "ours"
+                and any(map(figure.overlaps, mentioned(one.claim.source)))
             )
-            rows.append((figure, [study.link, ", ".join(ours), verdicts or "no claim cites it"]))
+            rows.append((figure, [study.link, ", ".join(ours), verdicts or "none tested"]))
     missing = [one for one in NUMERICAL_FIGURES if not any(one.overlaps(row[0]) for row in rows)]
     rows += [(figure, ["none", "", ""]) for figure in missing]
     rows.sort(key=lambda row: row[0].position())
-    header = ["paper's figure", "suite", "our figure", "verdicts"]
+    header = ["paper's figure", "suite", "our figure", "the paper's claims"]
     return markdown_rows(header, [[str(figure), *rest] for figure, rest in rows])
-
-
-def _budgets(studies: list[_Study]) -> list[str]:
-    parts = []
-    for study in studies:
-        results = study.results
-        errors = [s for s in map(results.score, results.metrics) if s.better == "lower"]
-        swept = len({cell.at["particles"] for cell in results.cells if "particles" in cell.at}) > 1
-        if not (results.suite["study"] == "filter" and swept and errors and results.methods[1:]):
-            continue
-        model = results.cells[0].parameters["model.kind"]
-        rows = [
-            [
-                markdown_text(point_name(one.problem) or model),
-                number(one.seconds),
-                ("**{}**" if one.lead.low > 1 else "{}").format(markdown_text(one.method)),
-                with_uncertainty(one.score),
-                markdown_text(one.runner_up),
-                markdown_text(with_limits(one.lead)),
-            ]
-            for one in leaders(results, errors[0])
-        ]
-        header = ["problem", "budget (s)", "leader", errors[0].name, "runner-up", "lead"]
-        if rows:
-            parts += [f"{study.link}: {markdown_text(results.title)}", markdown_rows(header, rows)]
-    return [_BUDGETS, *parts] if parts else []
 
 
 def _section(study: _Study) -> list[str]:
     results = study.results
     parts = [f"### {study.name}"]
-    parts.append(markdown_text(f"{results.title}. {results.suite['description']}".strip()))
+    title = results.title + "." * (not results.title.endswith(("?", ".")))
+    counts = results.counts(*results.cells)
+    size = f"{results.trials:,} trials a cell"
+    size += f"; of all {counts.total:,}, {counts.shortfall()}." if counts.shortfall() else "."
+    notes = partial_note(results, results.cells), size, few_trials_note(results)
+    parts.append(
+        markdown_text(" ".join(filter(None, [title, results.suite["description"], *notes])))
+    )
     parts += [
         f"![{markdown_text(entry.title or name)}]({study.file(name)})"
         for name, entry in study.figures.items()
     ]
     if study.judgements:
         parts.append(as_markdown(Sheet("", [verdict_grid(study.judgements)])).rstrip())
-    sheet = score_sheet(results, results.cells, [results.score(None)], events_by_cell=False)
-    return [*parts, as_markdown(Sheet("", sheet.grids, sheet.notes)).rstrip()]
+    return parts

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fpfbench.planning.keys import Table
+from fpfbench.planning.root_mse import with_root
 from fpfbench.planning.suite import PROBLEM_KEYS
 from fpfbench.store.comparison import Comparison, Decision
 from fpfbench.store.layout import ArrayLayout, GroupLayout, Groups
@@ -67,6 +68,7 @@ def _merged_suite(stored: Table, wanted: Table, kept: Collection[str]) -> Table:
     if kept:
         settled = ("metrics", *PROBLEM_KEYS[wanted["study"]])
         suite |= {key: stored[key] for key in settled if key in stored}
+        suite["metrics"] = with_root(suite["metrics"], wanted["metrics"])
     methods = stored["methods"] | wanted["methods"]
     for label in stored["methods"].keys() & wanted["methods"].keys():
         before, now = stored["methods"][label], wanted["methods"][label]

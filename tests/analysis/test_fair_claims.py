@@ -84,7 +84,7 @@ def test_the_trials_needed_give_the_stated_power():
     assert stats.norm.cdf(distance - 1.96) == pytest.approx(0.81, abs=0.015)
     assert verdict(at_ratio(0.9, 0.5, trials=needed), **BELOW) == YES
     assert f"About {needed} trials would settle it" in printed(at_ratio(0.9, 0.5), BELOW)
-    value = row(at_ratio(0.9, 0.5), kind="value", method="a", between=[0.85, 1.5])
+    value = row(at_ratio(0.9, 0.5), kind="value", method="a", between=[0.3, 0.95])
     assert value.trials_needed == pytest.approx((2.8 * 0.45 / 0.05) ** 2, rel=0.03)
 
 

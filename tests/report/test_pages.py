@@ -57,19 +57,47 @@ def test_the_results_page_and_its_check(store, tmp_path):
         "| yang2013 Fig. 3a | [one](#one) | [score](figures/one-score.png) | 1 reproduced |" in text
     )
     assert "| zhang2023 Fig. 9 | none |" in text
-    assert "## The best filter per CPU second" in text
+    assert "| Claims | 1 | 0 | 0 | 0 | 1 |" in text
     assert (docs / "figures/one-score.png").stat().st_size < 60_000
 
     def differs_after(old, new):
         page.write_text(text.replace(old, new), "utf-8")
         return bool(results_page.differences(datasets, docs))
 
-    mean = re.findall(r"(\d\.\d{4}) ±", text)[0]
-    assert not differs_after(mean, f"{float(mean) + 1e-4:.4f}")
-    assert differs_after(mean, f"{float(mean) + 2e-4:.4f}")
+    mean = re.findall(r"ratio (\d\.\d{3}) ", text)[0]
+    assert not differs_after(mean, f"{float(mean) + 1e-3:.3f}")
+    assert differs_after(mean, f"{float(mean) + 2e-3:.3f}")
     assert differs_after("1 reproduced", "2 reproduced")
     (tmp_path / "one.toml").write_text('[[figures]]\nkind = "cost"')
     assert differs_after("", "")
+
+
+def test_the_results_page_opens_with_what_did_not_hold(store, tmp_path):
+    claims = {
+        "Holds": {"origin": "paper"},
+        "Wrong": {"origin": "paper", "kind": "above"},
+        "Close": {"origin": "paper", "factor": 2.95},
+        "Aside": {"origin": "ours", "kind": "above"},
+        "Notable": {"origin": "ours", "kind": "above", "headline": True},
+    }
+    suite = {"claims": [CLAIM | keys | {"statement": name} for name, keys in claims.items()]}
+    fpfbench.export(
+        store, tmp_path / "one.zip", suite=suite | {"figures": [FIGURE]}, everything=True
+    )
+    studies = results_page._studies(tmp_path)
+    text = results_page._page([*studies, studies[0]._replace(name="standard1-a", judgements=[])])
+    headings = ["Findings", "Leaderboard", "The papers' figures", "Suites"]
+    assert re.findall(r"^## (.*)", text, re.MULTILINE) == headings
+    opening = text.partition("## Leaderboard")[0]
+    assert (
+        "| The papers' claims | 1 | 1 | 0 | 1 | 3 |\n| Our own claims | 0 | 0 | 2 | 0 | 2 |"
+        in opening
+    )
+    assert [name for name in claims if name in opening] == ["Wrong", "Close", "Notable"]
+    assert "**Not supported:** Notable" in opening
+    assert "trials would settle it" in opening
+    assert "| 1 reproduced, 1 inconclusive, 1 contradicted |" in text
+    assert "standard1-a" not in text.partition("## Suites")[2]
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,7 @@ class Claim(Entry):
     source: str = ""
     origin: Literal["paper", "dapper", "ours"] | None = None
     works: bool = True
+    headline: bool = False
     method: Names | None = None
     holds: Literal["everywhere", "somewhere"] = "everywhere"
     also: Annotated[list[Table], BeforeValidator(as_list)] = Field(default_factory=list)
@@ -43,7 +44,7 @@ class Claim(Entry):
         conditions = []
         for index, table in enumerate(self.also):
             with in_entry("also", index):
-                for key in table.keys() & {"also", "works"}:
+                for key in table.keys() & {"also", "works", "headline"}:
                     raise InputError("belongs to the claim, not to one of its conditions", key)
                 conditions.append(build_entry(CLAIMS, shared | table))
         return conditions
