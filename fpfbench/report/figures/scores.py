@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
+from fpfbench.analysis.cautions import score_cautions
 from fpfbench.analysis.intervals import Interval
 from fpfbench.analysis.results import Results
 from fpfbench.core.arrays import Array
@@ -198,4 +199,5 @@ def _note(canvas: Canvas, statistic: Statistic) -> str:
     results = canvas.results
     scores = [results.score(name) for name in dict.fromkeys(panel.row for panel in canvas)]
     note += " Hollow markers lack trials." * bool(lacking)
-    return " ".join([note, *results.undefined_notes(canvas.cells, scores)])
+    cautions = score_cautions(results, canvas.cells, scores, means=statistic == "mean")
+    return " ".join([note, *cautions, *results.undefined_notes(canvas.cells, scores)])
