@@ -22,6 +22,8 @@ def small_suite(**changes):
         "model": YANG_LINEAR,
         "time": {"step": 0.01, "horizon": 0.5},
         "methods": {"bootstrap": {"kind": "bootstrap", "particles": 20}},
+        "timing": False,
+        "floors": False,
     } | changes
 
 

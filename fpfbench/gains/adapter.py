@@ -117,6 +117,13 @@ def _overrides_fit(cls: type) -> bool:
     return False
 
 
+def fits_each_trial(gain: Gain) -> bool:
+    """Whether its `fit_batch` is a loop that calls a user's code for each trial."""
+    if isinstance(gain, GainAdapter):
+        return not (gain.target.method and _is_batched(gain.subject()))
+    return type(gain).fit_batch is _fit_each_trial
+
+
 def _is_batched(subject: Any) -> bool:
     return isinstance(subject, Gain) and not _overrides_fit(type(subject))
 

@@ -140,7 +140,7 @@ class NeededFigure(_AcrossSizes):
     kind: ClassVar[str] = "needed"
 
     error: Positive
-    y: Literal["particles", "cpu_time"] = "particles"
+    y: Literal["particles", "cpu_cost", "cpu_time"] = "particles"
 
     def cells(self, outline: Outline) -> list[Cell]:
         if cells := [cell for cell in super().cells(outline) if "particles" in cell.at]:

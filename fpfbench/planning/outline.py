@@ -58,6 +58,8 @@ class Cell:
 
 
 _TIMINGS = (
+    Score("cpu_cost", "CPU seconds per trial, in a full batch", timing=True),
+    Score("cpu_cost_per_step", "CPU seconds per time step, in a full batch", timing=True),
     Score("cpu_time", "CPU seconds per trial", timing=True),
     Score("cpu_time_per_step", "CPU seconds per time step of a trial", timing=True),
 )

@@ -13,6 +13,9 @@ from fpfbench.planning.suite import Record
 
 CURVE_POINTS = 201
 COLLAPSED_ESS = 2.0
+COST = "cpu_cost"
+FLOORS = "floors"
+"""The root's attribute that lists them."""
 
 
 class Status(IntEnum):
@@ -99,11 +102,13 @@ def shared_outputs(study: str, record: Record, reference: bool, scalar: bool) ->
 
 
 def method_outputs(
-    study: str, record: Record, metrics: Sequence[Metric], particles: bool
+    study: str, record: Record, metrics: Sequence[Metric], particles: bool, timing: bool = True
 ) -> list[Output]:
     outputs = [_score(metric) for metric in metrics]
     outputs += [Output(*part) for metric in metrics for part in part_variables(metric).items()]
     outputs.append(Output("cpu_time", "CPU time of the method alone", attrs={"units": "s"}))
+    if timing:
+        outputs.append(Output(COST, "CPU time of a trial in a full batch", attrs={"units": "s"}))
     keeps_particles = record.particles and record.trials != 0 and particles
     if study == "gain":
         if record.trials != 0:

@@ -87,8 +87,8 @@ class Plan:
         return shared
 
     def method_outputs(self, method: Method) -> list[Output]:
-        suite = self.suite
-        return outputs.method_outputs(suite.study, suite.record, self.metrics, method.particles > 0)
+        suite, sized = self.suite, method.particles > 0
+        return outputs.method_outputs(suite.study, suite.record, self.metrics, sized, suite.timing)
 
     def group_name(self, label: str) -> str:
         """The name of a method's group in the store."""

@@ -73,6 +73,10 @@ class Suite(Parameters):
     limits: Limits = Field(default_factory=Limits)
     batch: Count | None = None
     """Trials in one task; by default set by the work in a trial. No score depends on it."""
+    timing: bool = True
+    """Whether each cell is timed apart from its trials, for `cpu_cost`."""
+    floors: bool = True
+    """Whether the error of a continuous-time or grid reference is measured."""
 
     figures: list[Table] = Field(default_factory=list)
     claims: list[Table] = Field(default_factory=list)

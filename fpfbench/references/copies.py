@@ -50,19 +50,19 @@ class CopiesPosterior(Filter):
         super().check(model, clock)
         scalar = cast(Copies, model).of
         with under_key("of"):
-            method = self._scalar_reference(scalar, clock)
+            method = self.scalar_reference(scalar, clock)
             if is_approximate(method) or method.looks_ahead:
                 raise InputError(f"must be an exact filter, and {method.kind!r} is not")
             require_compatible(method, scalar, clock, REFERENCES.kinds.values())
 
     def memory(self, model: Model, clock: Clock) -> int:
         scalar = cast(Copies, model).of
-        return model.state_dim * self._scalar_reference(scalar, clock).memory(scalar, clock)
+        return model.state_dim * self.scalar_reference(scalar, clock).memory(scalar, clock)
 
     def start(self, setting: Setting) -> _Rows:
         model, clock = cast(Copies, setting.model), setting.clock
         rows = range(len(setting.draws.trials) * model.dimension)
-        method = self._scalar_reference(model.of, clock)
+        method = self.scalar_reference(model.of, clock)
         inner = Setting(model.of, clock, Draws(0, rows))
         return _Rows(method, inner, method.start(inner))
 
@@ -74,7 +74,7 @@ class CopiesPosterior(Filter):
         rows = state.method.estimate(state.state, state.setting)
         return _Product(rows, cast(Copies, setting.model).rotation)
 
-    def _scalar_reference(self, scalar: Model, clock: Clock) -> Filter:
+    def scalar_reference(self, scalar: Model, clock: Clock) -> Filter:
         if self.of is not None:
             return self.of
         traits = offered(scalar, clock)

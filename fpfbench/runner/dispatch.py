@@ -15,6 +15,7 @@ from distributed import Future, KilledWorker
 from fpfbench.runner.clusters import Connection
 from fpfbench.runner.errors import RunError
 from fpfbench.runner.progress import Display
+from fpfbench.runner.side_tasks import FloorTask, TimingTask
 from fpfbench.runner.task import Task
 from fpfbench.runner.worker_side import Terms, progress_topic, remote_call
 from fpfbench.runner.workload import Report, Workload
@@ -28,7 +29,8 @@ _KILLED = (
     "It may need more memory than a worker has, or crash the interpreter.\n"
 )
 
-Outcome = Callable[[Task, Any], None]
+Work = Task | TimingTask | FloorTask
+Outcome = Callable[[Any, Any], None]
 
 
 class Dispatcher:
@@ -37,7 +39,7 @@ class Dispatcher:
         self._terms, self._wait, self._display = terms, wait, display
         self._numbers, self._foreseen, self._report = count(), 0, Report()
         self._arrivals: SimpleQueue[Future] = SimpleQueue()
-        self._live: dict[Future, Task] = {}
+        self._live: dict[Future, Work] = {}
         self._shares: dict[str, float] = {}
         self._finished_work, self._total_work = 0, 0
         self._threads: dict[str, int] = {}
@@ -46,7 +48,7 @@ class Dispatcher:
         self.environments: list[dict[str, Any]] = []
         """The distinct hardware and versions of the workers that took part."""
 
-    def check_workers(self, tasks: Iterable[Task] = ()) -> None:
+    def check_workers(self, tasks: Iterable[Work] = ()) -> None:
         """Wait for a first worker and check all that are there. Tasks check those that follow.
 
         `tasks` are only counted, so that all the jobs that they need join the queue together.
@@ -72,8 +74,9 @@ class Dispatcher:
         self._census()
         self._foreseen = 0
 
-    def run(self, tasks: Iterable[Task], work: int, done: Outcome, failed: Outcome) -> None:
-        """`done` gets a task with its cells' failures; `failed`, a task and why it was lost."""
+    def run(self, tasks: Iterable[Work], work: int, done: Outcome, failed: Outcome) -> None:
+        """`done` gets a task with its answer; `failed`, a task and why it was lost."""
+        self._finished_work = 0
         self._total_work, self._done, self._failed = work, done, failed
         topic = progress_topic(self._terms.run)
         self._show_progress()
@@ -89,17 +92,18 @@ class Dispatcher:
                     for guilty in self._feed([piece]):
                         self._finished_work += guilty.work
                         failed(guilty, _KILLED)
-            self._display.update(1.0, len(self._threads), self._report.jobs)
+            if work:
+                self._display.update(1.0, len(self._threads), self._report.jobs)
         finally:
             if self._client.status == "running":
                 with suppress(OSError):
                     self._client.cancel(list(self._live))
                     self._client.unsubscribe_topic(topic)
 
-    def _feed(self, tasks: Iterable[Task]) -> list[Task]:
+    def _feed(self, tasks: Iterable[Work]) -> list[Work]:
         """Run the tasks, and return those whose workers kept dying."""
         waiting = iter(tasks)
-        killed: list[Task] = []
+        killed: list[Work] = []
         while True:
             window = 2 * max(sum(self._threads.values()), self._connection.capacity, 1)
             for task in islice(waiting, max(window - len(self._live), 0)):
@@ -111,7 +115,7 @@ class Dispatcher:
                 if not self._settle(future, task):
                     killed.append(task)
 
-    def _settle(self, future: Future, task: Task) -> bool:
+    def _settle(self, future: Future, task: Work) -> bool:
         try:
             answer = future.result()
         except KilledWorker:
@@ -128,7 +132,7 @@ class Dispatcher:
         self._finished_work += task.work
         return True
 
-    def _submit(self, task: Task | None) -> Future:
+    def _submit(self, task: Work | None) -> Future:
         number = next(self._numbers)
         if self._client.status != "running":
             raise RunError(_LOST)

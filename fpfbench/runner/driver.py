@@ -1,11 +1,11 @@
 """One run of a plan: lock the store, make room, and have a cluster compute what is missing."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from os import PathLike
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -15,6 +15,7 @@ from fpfbench.planning.sizing import Size, measure
 from fpfbench.runner.clusters import Venue, connected
 from fpfbench.runner.errors import RunError
 from fpfbench.runner.failure_ledger import Ledger
+from fpfbench.runner.measuring import Unmeasured
 from fpfbench.runner.merging import merging
 from fpfbench.runner.notes import other_software, outdated_results
 from fpfbench.runner.progress import Display
@@ -69,7 +70,7 @@ def run_plan(
     target, pickles = survey(plan, size, location, redo), Pickles(plan)
     edited = False
     with ExitStack() as stack:
-        if target.missing_trials or not target.is_ready:
+        if locks := target.missing_trials or not target.is_ready or _lacks_measurements(target):
             with _reaching(files):
                 run = stack.enter_context(locked(files, display.say))
                 # Another run may have written between the survey and the lock.
@@ -80,7 +81,7 @@ def run_plan(
                 return Outcome(files.location, failure)
             with _reaching(files):
                 if edited:
-                    target = inspect_store(files, plan, size.batch)
+                    target = inspect_store(files, plan, size.batch, target.remeasured)
                 target.prepare()
         for note in outdated_results(target):
             display.say(note)
@@ -96,12 +97,20 @@ def run_plan(
                 display.say(note)
             backlog = Backlog(target, pickles, size.batch)
             failure = _failure(_compute(target, backlog, size, run, venue, display), location)
-        elif not edited:
-            display.say(f"{location} already holds all {size.trials:,} trials.")
+        else:
+            if not edited:
+                display.say(f"{location} already holds all {size.trials:,} trials.")
+            if locks and _lacks_measurements(target):
+                _compute(target, Backlog(target, pickles, size.batch), size, run, venue, display)
         # Only now, so that an interrupted --redo never has to begin again.
         with suppress(OSError):
             discard_installed_stage(target)
     return Outcome(files.location, failure)
+
+
+def _lacks_measurements(target: Target) -> bool:
+    with _reaching(target.files):
+        return bool(Unmeasured(target).tasks)
 
 
 def _edit(target: Target, size: Size, venue: Venue, display: Display) -> str | None:
@@ -147,7 +156,8 @@ def _compute(
     destination = Destination(files.location, run)
     ledger = Ledger(target, destination, display)
     fitting = int(psutil.virtual_memory().available // (size.batch_bytes + _WORKER_BYTES))
-    useful = sum(1 for _ in islice(backlog, min(max(fitting, 1), psutil.cpu_count() or 1)))
+    first: Iterable[Any] = backlog if target.missing_trials else Unmeasured(target).tasks
+    useful = sum(1 for _ in islice(first, min(max(fitting, 1), psutil.cpu_count() or 1)))
     with connected(venue, useful) as connection:
         from fpfbench.runner.dispatch import Dispatcher
 
@@ -155,13 +165,16 @@ def _compute(
         dispatcher = Dispatcher(connection, terms, venue.wait, display)
         record = {"id": run, "cluster": connection.kind, "missing_trials": target.missing_trials}
         record |= provenance() | {"workers": dispatcher.environments}
-        dispatcher.check_workers(backlog)
+        dispatcher.check_workers(first)
         ended = False
         try:
             # Before any result, so that a killed run leaves none without its provenance.
             record_run(files, record)
-            with display.showing(), merging(destination):
-                dispatcher.run(backlog, backlog.work, ledger.note, ledger.lost)
+            if target.missing_trials:
+                with display.showing(), merging(destination):
+                    dispatcher.run(backlog, backlog.work, ledger.note, ledger.lost)
+            if timed := Unmeasured(target).measure(dispatcher, destination, display):
+                record["timed_cells"] = timed
             ended = True
         except OSError as error:
             raise RunError(f"cannot write {files.location}: {error.strerror or error}") from None

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from fpfbench._version import __version__
 from fpfbench.runner.errors import RunError
-from fpfbench.runner.task import Destination, perform
+from fpfbench.runner.task import Destination, Task, perform
 from fpfbench.store.files import BOOKKEEPING
 from fpfbench.store.lock import holds
 from fpfbench.store.outages import Unreachable
@@ -62,17 +62,23 @@ def source_digest() -> str:
 
 
 def serve(terms: tuple[Any, ...], task: bytes | None, worker: str) -> tuple[str, Any]:
-    """The result holds the worker's environment, and the failures of the task if there is one."""
+    """The result holds the worker's environment, and the answer of the task if there is one."""
     try:
         destination = _admitted(Terms(*terms), worker)
-        failures = perform(pickle.loads(task), destination, _reporter(destination)) if task else []
+        answer = _answer(pickle.loads(task), destination) if task else []
     except RunError as error:
         return "stop", str(error)
     except Unreachable as error:
         return "stop", (
             f"{worker} {error}. Finished batches are kept; run the same command again to resume"
         )
-    return "done", (_environment(), pickle.dumps(failures))
+    return "done", (_environment(), pickle.dumps(answer))
+
+
+def _answer(task: Any, destination: Destination) -> Any:
+    """The failures of some trials, or what a side task measured."""
+    progress = _reporter(destination)
+    return perform(task, destination, progress) if isinstance(task, Task) else task.measure(progress)
 
 
 _environment = cache(environment)

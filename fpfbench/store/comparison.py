@@ -15,6 +15,7 @@ import numpy as np
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
 from fpfbench.planning.keys import Table
+from fpfbench.planning.per_trial import PER_TRIAL
 from fpfbench.store.layout import GroupLayout, Groups
 from fpfbench.store.parameter_differences import Defaults, differences
 from fpfbench.store.sweep_positions import Definitions, Sweeps, definitions, joined_sweeps
@@ -128,6 +129,7 @@ def _decide(
         )
     )
     kept |= {at: _with_reference(kept[at], now) for at, now in asked.items() if at in kept}
+    kept |= {at: kept[at] | {PER_TRIAL: True} for at in kept if PER_TRIAL in asked.get(at, ())}
     return Decision(has_results, sweeps, kept, added, refusals)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.planning.outputs import Status
+from fpfbench.planning.outputs import COST, Status
 from fpfbench.store.checksums import ROOT, SPARE_ROOT, Document, is_intact, seal_of, sealed_root
 from fpfbench.store.coordinates import is_sound
 from fpfbench.store.failures import FAILURES, intact_failures
@@ -108,7 +108,7 @@ def _check_chunks(files: Files, root: Document, damage: Damage) -> None:
             if not sound:
                 damage.note(grid.key(index), data)
                 damage.chunks.append((grid, index))
-                if group:
+                if group and name != COST:
                     held = has_results(damage.statuses[group][trials]) | (name == "status")
                     kept = np.arange(trials[-1].start, trials[-1].stop) < grid.kept
                     damage.trials[group][trials] |= held & kept

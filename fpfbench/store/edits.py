@@ -14,7 +14,7 @@ import numpy as np
 
 from fpfbench.core.errors import InputError, unknown
 from fpfbench.metrics.parts import part_variables
-from fpfbench.planning.outputs import metric_name
+from fpfbench.planning.outputs import COST, FLOORS, metric_name
 from fpfbench.planning.plan import Plan
 from fpfbench.planning.sweeps import describe
 from fpfbench.store.comparison import redo_flags
@@ -49,9 +49,12 @@ class Edit:
 
 def check_names(redo: Collection[str], plan: Plan) -> None:
     known = [*(method.label for method in plan.methods), *map(metric_name, plan.metrics)]
+    switches = {COST: "timing", FLOORS: "floors"}
     for name in redo:
-        if name not in known:
-            raise InputError(unknown("method or metric", name, known), "--redo")
+        if name not in (*known, *switches):
+            raise InputError(unknown("method or metric", name, [*known, *switches]), "--redo")
+        if name not in known and not getattr(plan.suite, switches[name]):
+            raise InputError(f"{name} needs {switches[name]} = true in the suite", "--redo")
 
 
 def edited(
@@ -91,7 +94,7 @@ def edited(
     )
     for path in stored.keys() & wanted.keys() - {""} if metrics else ():
         # A redone metric may have fewer parts than it had.
-        names = {array.name for array in wanted[path].arrays} - variables
+        names = {COST, *(array.name for array in wanted[path].arrays)} - variables
         arrays = [one for one in stored[path].arrays if one.name in names]
         stored[path] = replace(stored[path], arrays=arrays)
     kept = frozenset(used) - redone
@@ -129,6 +132,7 @@ def _take_metrics(stored: GroupLayout, wanted: GroupLayout, redo: set[str]) -> t
         held["metrics"] = list((before | {name: now[name] for name in names}).values())
         held["numerics"] = held.get("numerics", {}) | {n: asked["numerics"][n] for n in names}
         stored.attrs["suite"]["metrics"] = held["metrics"]
+        stored.attrs.pop(FLOORS, None)
     return names
 
 

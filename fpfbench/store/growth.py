@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fpfbench.planning.keys import Table
+from fpfbench.planning.outputs import FLOORS
 from fpfbench.planning.root_mse import with_root
 from fpfbench.planning.suite import PROBLEM_KEYS
 from fpfbench.store.comparison import Comparison, Decision
@@ -24,6 +25,9 @@ def grown(comparison: Comparison) -> Groups:
         listed = _listed_definitions(decision)
         group.attrs["definitions"] = listed if path else settings | {"problems": listed}
         groups[path] = group
+    if not decisions[""].has_results:
+        # The problems may have changed.
+        groups[""].attrs.pop(FLOORS, None)
     kept = {stored[path].attrs["label"] for path in stored if path and decisions[path].has_results}
     groups[""].attrs["suite"] = _merged_suite(
         stored[""].attrs["suite"], wanted[""].attrs["suite"], kept

@@ -10,6 +10,8 @@ import numpy as np
 from fpfbench.components.parameters import plain
 from fpfbench.core.arrays import Array
 from fpfbench.planning.outputs import CURVE_POINTS, Output, Status
+from fpfbench.planning.methods import Solver
+from fpfbench.planning.per_trial import PER_TRIAL, called_per_trial
 from fpfbench.planning.plan import Plan
 from fpfbench.planning.sweeps import Axis, Coordinates
 
@@ -58,7 +60,10 @@ def plan_layout(plan: Plan, chunk_trials: int) -> list[GroupLayout]:
     for method in plan.methods:
         attrs = {
             "label": method.label,
-            "definitions": [_definition(at, solver.resolved()) for at, solver in method.variants],
+            "definitions": [
+                _definition(at, solver.resolved()) | _marks(solver)
+                for at, solver in method.variants
+            ],
         }
         path, axes = plan.group_name(method.label), [*plan.axes, *method.axes]
         outputs = plan.method_outputs(method)
@@ -73,6 +78,10 @@ def as_json(value: Any) -> Any:
 
 def _definition(coordinates: Coordinates, parameters: dict[str, Any]) -> dict[str, Any]:
     return {"at": coordinates, "parameters": parameters}
+
+
+def _marks(solver: Solver) -> dict[str, bool]:
+    return {PER_TRIAL: True} if called_per_trial(solver) else {}
 
 
 def _group(

@@ -11,7 +11,7 @@ import numpy as np
 
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
-from fpfbench.planning.outputs import Status
+from fpfbench.planning.outputs import COST, FLOORS, Status
 from fpfbench.planning.plan import Plan
 from fpfbench.planning.sizing import Size
 from fpfbench.planning.sweeps import Coordinates, Label
@@ -22,6 +22,7 @@ from fpfbench.store.failures import forget_failures
 from fpfbench.store.files import Files, Folder
 from fpfbench.store.growth import grown
 from fpfbench.store.layout import Groups, plan_layout
+from fpfbench.store.measurements import Measurements
 from fpfbench.store.parameter_differences import defaults_in
 from fpfbench.store.provenance import provenance
 from fpfbench.store.repacking import ChunkSources
@@ -44,6 +45,8 @@ class Target:
     """What the store held when it was inspected, in the union's shape."""
     is_ready: bool
     edit: Edit
+    remeasured: frozenset[str] = frozenset()
+    """Whether the costs, the floors or both are to be taken again."""
 
     @property
     def chunk_trials(self) -> int:
@@ -58,6 +61,7 @@ class Target:
                 root.attrs.update(provenance())
             forget_failures(self.files, self.edit.redone | self.edit.widened)
             write_layout(self.files, list(self.union.values()), sources)
+            Measurements(self.files).extend_costs()
 
     def place(self, label: str | None, at: Coordinates) -> Place:
         """Of a method's cell, or with no label, of what a problem's cells share."""
@@ -149,7 +153,8 @@ def inspect_store(
                 region: Any = (*cells, *[0] * new_axes, trials)
                 statuses[path][region] = held[path]
     is_ready = _outline(stored) == _outline(union) and not is_unsettled(files)
-    target = Target(files, plan, wanted, union, statuses, is_ready and not edit.needs_trials, edit)
+    is_ready, again = is_ready and not edit.needs_trials, frozenset(redo) & {COST, FLOORS}
+    target = Target(files, plan, wanted, union, statuses, is_ready, edit, again)
     refuse_partial_metrics(target)
     refuse_outdated(target)
     return target

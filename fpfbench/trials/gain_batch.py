@@ -49,14 +49,14 @@ def run_gain_batch(batch: Batch, problem: GainProblem, progress: Progress) -> Ba
     return BatchResult(_exact_curves(density, batch.recorded_trials), cells)
 
 
-def _context(
+def gain_context(
     density: Density, generators: Sequence[np.random.Generator] | None = None
 ) -> GainContext:
     return GainContext(density.space, density.observe, density, generators=generators)
 
 
 def _exact_gain(density: Density, x: Array) -> Array:
-    return GAINS.build("exact").fit_batch(x, density.observe(x), _context(density)).values
+    return GAINS.build("exact").fit_batch(x, density.observe(x), gain_context(density)).values
 
 
 def _sample(batch: Batch, density: Density, rows: slice, particles: int) -> _Sample:
@@ -71,7 +71,7 @@ def _sample(batch: Batch, density: Density, rows: slice, particles: int) -> _Sam
 
 def _score(batch: Batch, density: Density, method: GainMethod, sample: _Sample) -> CellResult:
     count, recorded = len(sample.trials), sample.recorded
-    context = _context(density, trial_generators(batch.seed, sample.trials, Purpose.METHOD))
+    context = gain_context(density, trial_generators(batch.seed, sample.trials, Purpose.METHOD))
     started = thread_time()
     field = method.gain.fit_batch(sample.x, sample.h, context)
     gain = field.values

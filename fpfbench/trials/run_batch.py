@@ -1,5 +1,6 @@
 """Running one batch, of either kind of study."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -8,9 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from fpfbench.core.normals import fill_normals
 from fpfbench.planning.batch import Batch, Progress
-from fpfbench.planning.methods import GainMethod, refusal
+from fpfbench.planning.methods import GainMethod, Solver, refusal
 from fpfbench.planning.outputs import BatchResult, CellResult, Status
-from fpfbench.planning.problems import FilterProblem
+from fpfbench.planning.problems import FilterProblem, Problem
 from fpfbench.trials.filter_batch import run_filter_batch
 from fpfbench.trials.gain_batch import run_gain_batch
 
@@ -26,7 +27,7 @@ def run_batch(batch: Batch, progress: Progress = lambda share: None) -> BatchRes
 
 
 def _run(batch: Batch, progress: Progress) -> BatchResult:
-    _warm_up(batch)
+    warm_up(batch.problem, [cell.solver for cell in batch.cells])
     # One thread keeps sums in one order, and overflow is how a trial diverges.
     with threadpool_limits(limits=1), np.errstate(all="ignore"):
         if isinstance(batch.problem, FilterProblem):
@@ -34,7 +35,7 @@ def _run(batch: Batch, progress: Progress) -> BatchResult:
         return run_gain_batch(batch, batch.problem, progress)
 
 
-def _warm_up(batch: Batch) -> None:
+def warm_up(problem: Problem, solvers: Sequence[Solver]) -> None:
     """Before the clock starts, and before BLAS is limited: SciPy brings a BLAS of its own."""
     import scipy.interpolate
     import scipy.ndimage
@@ -43,8 +44,8 @@ def _warm_up(batch: Batch) -> None:
     # Freeing one large block makes glibc keep smaller ones, instead of faulting them in each step.
     np.empty(3_000_000)
     fill_normals([np.random.default_rng(0)], np.empty((1, 1)))
-    for cell in batch.cells:
-        if isinstance(cell.solver, GainMethod):
-            cell.solver.gain.load(batch.problem.state_dim)
-        elif isinstance(batch.problem, FilterProblem):
-            cell.solver.preload(batch.problem.model)
+    for solver in solvers:
+        if isinstance(solver, GainMethod):
+            solver.gain.load(problem.state_dim)
+        elif isinstance(problem, FilterProblem):
+            solver.preload(problem.model)

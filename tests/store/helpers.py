@@ -75,7 +75,7 @@ def assert_holds(location, fresh):
         one if isinstance(one, xr.DataTree) else plain_open(one) for one in (location, fresh)
     )
     for node in fresh.subtree:
-        wanted = node.to_dataset().drop_vars("cpu_time", errors="ignore")
+        wanted = node.to_dataset().drop_vars(["cpu_time", "cpu_cost"], errors="ignore")
         found = held[node.path].to_dataset().sel(wanted.indexes)
         for name, values in wanted.items():
             same = found[name].transpose(*values.dims).values[*map(slice, values.shape)]

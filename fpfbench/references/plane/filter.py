@@ -56,6 +56,11 @@ class PlaneGrid(Filter):
     tolerance: Positive = 0.05
     """For the coarser lattice's means and standard deviations, in standard deviations."""
 
+    @property
+    def first_points(self) -> int:
+        """Along each side, when a trial begins."""
+        return self.points or _SIZES[0]
+
     def needs(self) -> Needs:
         return {Trait.PLANAR_STATE: "", Trait.GAUSSIAN_PRIOR: "", Trait.ADDITIVE_NOISE: ""}
 
@@ -63,7 +68,7 @@ class PlaneGrid(Filter):
         return 64 * (self.points or _SIZES[1]) ** 2
 
     def start(self, setting: Setting) -> _State:
-        pair = _priors(setting.model, self.points or _SIZES[0])
+        pair = _priors(setting.model, self.first_points)
         return _State([pair] * len(setting.draws.trials), [])
 
     @np.errstate(all="ignore")
