@@ -13,8 +13,10 @@ with TemporaryDirectory() as folder:
     for name, group in local.children.items():
         assert (stored[name].status == 1).all(), f"{name} is not finished"
         first = stored[name].dataset.sel(trial=group.trial.values)
-        xr.testing.assert_equal(*(
-            one.drop_vars(["cpu_time", "cpu_cost"], errors="ignore")
-            for one in (first, group.dataset)
-        ))
+        xr.testing.assert_equal(
+            *(
+                one.drop_vars(["cpu_time", "cpu_cost"], errors="ignore")
+                for one in (first, group.dataset)
+            )
+        )
 print(f"{sys.argv[1]} is finished, and its first trials equal a local run's")

@@ -68,7 +68,10 @@ def compare(
     theirs = {_key(cell): cell for cell in new.cells}
     cells = old.select(listed(methods), where)
     pairs = [(cell, theirs[_key(cell)]) for cell in cells if _key(cell) in theirs]
-    names = listed(metrics) or [name for name in [*old.metrics, "cpu_time"] if name in new.scores]
+    every = [*old.metrics, "cpu_cost", "cpu_time"]
+    names = listed(metrics) or [name for name in every if name in new.scores]
+    # A cost is set only against a cost.
+    names = listed(min(old, new, key=lambda one: one.timed).score(n, "metric").name for n in names)
     kinds = [{"model.kind", "density.kind"} & set(_changes(*pair)) for pair in pairs]
     if not pairs or any(kinds):
         cause = "their problems differ" if pairs else "they have no cell in common"

@@ -11,15 +11,36 @@ from fpfbench.analysis.intervals import ALPHA, UNKNOWN, Interval
 from fpfbench.analysis.samples import Sample, ratio
 from fpfbench.gains import GAINS
 from fpfbench.planning.outline import Cell, Score, cell_name, curves
+from fpfbench.planning.outputs import COST
 from fpfbench.planning.sweeps import Coordinates
 
 if TYPE_CHECKING:
     from fpfbench.analysis.results import Results
 
 
+PER_TRIAL_MARK = "§"
+
+
 def cost(results: "Results", cell: Cell) -> float:
-    """Mean CPU seconds per finished trial."""
-    return results.sample(cell, results.score("cpu_time")).mean().estimate
+    """CPU seconds a trial: `cpu_cost`, or `cpu_time` if the store has none. See `cost_notes`."""
+    return results.sample(cell, results.score(COST)).mean().estimate
+
+
+def cost_notes(results: "Results", cells: Sequence[Cell]) -> list[str]:
+    """What whoever compares the costs of these cells must be told."""
+    notes, ran = [], [cell for cell in cells if results.counts(cell).done]
+    if not results.timed:
+        notes.append(
+            f"The store has no {COST}, so costs are cpu_time, which depends on the size of a batch."
+        )
+    elif untimed := dict.fromkeys(c.method for c in ran if np.isnan(results.cpu_cost(c))):
+        notes.append(f"Some cells of {', '.join(untimed)} are not timed, and have no {COST}.")
+    if looped := dict.fromkeys(c.method for c in cells if results.called_per_trial(c)):
+        notes.append(
+            f"{PER_TRIAL_MARK}: called one trial at a time, so its cost includes Python's overhead "
+            f"for each ({', '.join(looped)})."
+        )
+    return notes
 
 
 def sample_at_cost(
@@ -103,5 +124,7 @@ def _ranked(
     entrants = []
     for curve in curves(cells, "particles"):
         if best := within_budget(results, curve, score, seconds, floor=1e-20):
-            entrants.append((cell_name(curve[0], [*results.problem_dimensions, "particles"]), best))
+            name = cell_name(curve[0], [*results.problem_dimensions, "particles"])
+            mark = f" {PER_TRIAL_MARK}" * results.called_per_trial(curve[0])
+            entrants.append((name + mark, best))
     return sorted(entrants, key=lambda entrant: entrant[1].mean().estimate)

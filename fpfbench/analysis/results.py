@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from os import PathLike
 from typing import NamedTuple
 
@@ -12,7 +13,8 @@ from fpfbench.analysis.samples import Sample, rooted
 from fpfbench.core.arrays import Array
 from fpfbench.planning.keys import Table
 from fpfbench.planning.outline import Absent, Cell, Group, Outline, Score, cell_name
-from fpfbench.planning.outputs import Status, reference_error_name
+from fpfbench.planning.outputs import COST, Status, reference_error_name
+from fpfbench.planning.per_trial import PER_TRIAL
 from fpfbench.planning.suite_files import SuiteSource, find_suite, read_table
 from fpfbench.store.checksums import damaged
 from fpfbench.store.damage import always_defined
@@ -20,6 +22,8 @@ from fpfbench.store.export import Slice, was_kept
 from fpfbench.store.reading import open_store, reading
 
 _PRESENTATION = ("title", "description", "figures", "claims")
+_COSTS = {COST: "cpu_time", f"{COST}_per_step": "cpu_time_per_step"}
+"""Each with the score that stands in for it in a store that was not timed."""
 
 
 class Counts(NamedTuple):
@@ -68,9 +72,28 @@ class Results(Outline):
         self.slices_read: list[Slice] = []
         """Every trajectory read, which an export must keep."""
         defined = always_defined(tree.attrs["definitions"])
-        self._always_defined = (self.scores.keys() - self.metrics) | defined
+        self._always_defined = (self.scores.keys() - {*self.metrics, *_COSTS}) | defined
         self._loaded: dict[tuple[str, str], xr.Variable] = {}
         self.cells = [c for c in self.cells if Status.NOT_APPLICABLE not in self.status(c)]
+
+    @cached_property
+    def timed(self) -> bool:
+        """Whether any cell has a `cpu_cost`."""
+        return any(np.isfinite(self.cpu_cost(cell)) for cell in self.cells)
+
+    def score(self, name: str | None, key: str = "score") -> Score:
+        """In a store that was not timed, `cpu_cost` gives `cpu_time`, under that name."""
+        return super().score(_COSTS[name] if name in _COSTS and not self.timed else name, key)
+
+    def cpu_cost(self, cell: Cell) -> float:
+        """NaN if the cell was not timed."""
+        held = COST in self.groups[cell.method].variables
+        return float(self._per_trial(cell, COST)[0]) if held else np.nan
+
+    def called_per_trial(self, cell: Cell) -> bool:
+        """Whether it runs a plug-in for one trial at a time, and pays for each call."""
+        cells = self.groups[cell.method].attrs["definitions"]
+        return any(PER_TRIAL in one and one["at"].items() <= cell.at.items() for one in cells)
 
     def status(self, cell: Cell) -> Array:
         return self._per_trial(cell, "status")
@@ -92,18 +115,25 @@ class Results(Outline):
             return Sample(rooted(squares.values), squares.status, score)
         status = self.status(cell)
         counted = (status == Status.DONE) | (score.scores_diverged & (status == Status.DIVERGED))
-        values = self._per_trial(cell, "cpu_time" if score.timing else score.name)
+        if score.name in _COSTS:
+            values = np.full(len(status), self.cpu_cost(cell))
+        else:
+            values = self._per_trial(cell, "cpu_time" if score.timing else score.name)
         if score.name in self._always_defined and np.isnan(values[counted]).any():
             cause = f"finished trials of {cell_name(cell)} have no {score.name}"
             raise damaged(self.location, cause)
-        if score.name == "cpu_time_per_step" and (clock := cell.problem.get("time")):
+        if (
+            score.timing
+            and score.name.endswith("_per_step")
+            and (clock := cell.problem.get("time"))
+        ):
             values = values / round(clock["horizon"] / clock["step"])
         return Sample(np.where(counted, values, np.nan), status, score)
 
     def undefined_notes(self, cells: Sequence[Cell], scores: Iterable[Score]) -> list[str]:
         """A sentence for each score that some finished trials lack, naming their methods."""
         notes = []
-        for score in scores:
+        for score in (one for one in scores if not one.timing):
             counts: Counter[str] = Counter()
             for cell in cells:
                 counts[cell.method] += int(self.sample(cell, score).undefined.sum())

@@ -40,11 +40,11 @@ class Sample:
     @property
     def undefined(self) -> Array:
         """The trials that finished, but in which the metric has no value."""
-        return (self.status == Status.DONE) & ~self.counted
+        return (self.status == Status.DONE) & ~self.counted & (not self.score.timing)
 
     @property
     def never_defined(self) -> bool:
-        return bool(self.undefined.any() and not self.counted.any())
+        return bool((self.status == Status.DONE).any() and not self.counted.any())
 
     @property
     def dropped(self) -> Array:
@@ -68,6 +68,8 @@ class Sample:
         if self.score.root_of:
             return Interval(*np.sqrt(self._squares().median(alpha)).tolist())
         values = self.values[self.counted]
+        if self.score.timing and len(values) and not np.ptp(values):
+            return self.mean(alpha)  # One measurement.
         if worst := _WORSE[self.score.better]:
             diverged = np.count_nonzero(self.dropped & (self.status == Status.DIVERGED))
             values = np.append(values, np.full(diverged, worst * np.inf))

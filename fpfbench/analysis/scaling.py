@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fpfbench.analysis.costs import cost
 from fpfbench.analysis.intervals import ALPHA
 from fpfbench.analysis.results import Results, Source, listed, load
 from fpfbench.analysis.samples import log_contrast, slope_weights
@@ -15,6 +14,7 @@ from fpfbench.analysis.summary import Filter, Selection, chosen_scores, frame, i
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
 from fpfbench.planning.outline import Cell, Score, curves, is_number
+from fpfbench.planning.outputs import COST
 
 
 def rates(
@@ -117,7 +117,7 @@ def reach(results: Results, curve: list[Cell], score: Score, error: float) -> di
     start = max(unsound, default=-1) + 1
     curve, samples = curve[start:], samples[start:]
     sizes, found, basis = np.log(_positions(curve, "particles")), np.full(3, np.nan), "not reached"
-    seconds = np.nan
+    seconds = dict.fromkeys([results.score(COST).name, "cpu_time"], np.nan)
     if curve:
         # The last three sizes give the rate beyond the sweep, where an error may be levelling off.
         slope = np.nan
@@ -126,17 +126,21 @@ def reach(results: Results, curve: list[Cell], score: Score, error: float) -> di
             slope = fit.estimate if fit.high < 0 else np.nan
         with np.errstate(divide="ignore"):
             excess = np.log(np.array([sample.mean() for sample in samples]).T / error)
-            costs = np.log([cost(results, cell) for cell in curve])
+            costs = {
+                name: np.log([results.sample(c, results.score(name)).mean()[0] for c in curve])
+                for name in seconds
+            }
         found = np.array([_crossing(sizes, one, slope) for one in excess])
-        seconds = np.interp(found[0], sizes, costs)
-        if found[0] > sizes[-1]:
-            seconds += (found[0] - sizes[-1]) * np.diff(costs)[-1] / np.diff(sizes)[-1]
+        for name, each in costs.items():
+            seconds[name] = np.interp(found[0], sizes, each)
+            if found[0] > sizes[-1]:
+                seconds[name] += (found[0] - sizes[-1]) * np.diff(each)[-1] / np.diff(sizes)[-1]
         if np.isfinite(found[0]):
             basis = "extrapolated" if found[0] > sizes[-1] else "interpolated"
             basis = "at most" if excess[0, 0] <= 0 else basis
     with np.errstate(over="ignore"):
         particles = dict(zip(("particles", "ci_low", "ci_high"), np.exp(found), strict=True))
-        return particles | {"cpu_time": np.exp(seconds), "basis": basis}
+        return particles | {name: np.exp(log) for name, log in seconds.items()} | {"basis": basis}
 
 
 def _crossing(sizes: Array, excess: Array, slope: float) -> float:

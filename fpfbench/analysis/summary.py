@@ -31,12 +31,15 @@ def table(
             row["scored_against"] = reference_name(cell)
             if note := absolute_error_note(results, [cell], score):
                 row["metric_note"] = note
+            if any(one.timing for one in chosen_scores(results, metrics)):
+                row["called_per_trial"] = results.called_per_trial(cell)
             rows.append(joined(identity(results, cell), row))
     return frame(rows, results)
 
 
 def chosen_scores(outline: Outline, metrics: Selection) -> list[Score]:
-    return [outline.score(name, "metric") for name in listed(metrics) or outline.metrics]
+    names = listed(metrics) or outline.metrics
+    return list(dict.fromkeys(outline.score(name, "metric") for name in names))
 
 
 def identity(outline: Outline, cell: Cell, without: str | None = None) -> dict[str, Any]:

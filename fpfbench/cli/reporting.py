@@ -26,7 +26,7 @@ Store = Annotated[str, Argument(help="A store: a folder, a URL or an exported zi
 FormatOption = Annotated[Format, Option("--format", help="CSV is long-form, with every digit.")]
 Metrics = Annotated[
     list[str] | None,
-    Option("--metric", metavar="NAME", help="Only this score, or cpu_time; repeatable."),
+    Option("--metric", metavar="NAME", help="Only this score, or cpu_cost; repeatable."),
 ]
 Methods = Annotated[
     list[str] | None, Option("--method", metavar="LABEL", help="Only this method; repeatable.")
@@ -214,7 +214,7 @@ def cost(
     from fpfbench.analysis.scaling import cost_to_reach
 
     note = f"Particles, with 95% limits, and CPU seconds per trial to reach {error:g}."
-    _print(cost_to_reach, store, error, format, note, methods, where, metric=metric)
+    _print(cost_to_reach, store, error, format, note, methods, where, costs=True, metric=metric)
 
 
 @analyse.command()
@@ -238,7 +238,7 @@ def crossover(
     terms = "At equal N" if seconds is None else f"Within {seconds:g} s of CPU per trial"
     note = f"{terms}, on paired trials. The outcomes of a row hold together at 95%."
     options: dict[str, Any] = {"along": along, "seconds": seconds, "metric": metric}
-    _print(analysis, store, versus, format, note, methods, where, **options)
+    _print(analysis, store, versus, format, note, methods, where, seconds is not None, **options)
 
 
 @analyse.command()
@@ -279,13 +279,16 @@ def _print(
     note: str,
     methods: Methods,
     where: Where,
+    costs: bool = False,
     **scores: Any,
 ) -> None:
+    from fpfbench.analysis.costs import cost_notes
     from fpfbench.analysis.results import load
     from fpfbench.report.verdicts import format_frame
 
     loaded = load(store)
     data = analysis(loaded, argument, methods=methods, where=_filter(where), **scores)
+    note = " ".join([note, *(cost_notes(loaded, loaded.cells) if costs else ())])
     print(format_frame(data, format.value, note, loaded), end="")
 
 

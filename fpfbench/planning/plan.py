@@ -87,8 +87,8 @@ class Plan:
         return shared
 
     def method_outputs(self, method: Method) -> list[Output]:
-        suite, sized = self.suite, method.particles > 0
-        return outputs.method_outputs(suite.study, suite.record, self.metrics, sized, suite.timing)
+        suite, sized, timed = self.suite, method.particles > 0, bool(self.suite.timing)
+        return outputs.method_outputs(suite.study, suite.record, self.metrics, sized, timed)
 
     def group_name(self, label: str) -> str:
         """The name of a method's group in the store."""

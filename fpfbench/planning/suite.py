@@ -73,8 +73,8 @@ class Suite(Parameters):
     limits: Limits = Field(default_factory=Limits)
     batch: Count | None = None
     """Trials in one task; by default set by the work in a trial. No score depends on it."""
-    timing: bool = True
-    """Whether each cell is timed apart from its trials, for `cpu_cost`."""
+    timing: bool | Literal["rough"] = True
+    """Whether each cell is timed apart from its trials, for `cpu_cost`; "rough" is quicker."""
     floors: bool = True
     """Whether the error of a continuous-time or grid reference is measured."""
 

@@ -73,6 +73,7 @@ def with_overrides(table: Table, quick: bool, overrides: Mapping[str, Any]) -> T
     if reductions is not None and not isinstance(reductions, Mapping):
         raise InputError("expected a table of keys to override", "quick")
     if quick:
+        table.setdefault("timing", "rough")
         with under_key("quick"):
             for key, value in flattened(reductions or _fewer_trials(table)).items():
                 table = overridden(table, key, value)

@@ -90,7 +90,7 @@ def _folder_names(studies: list[Results]) -> dict[str, Results]:
 
 def _write_study(results: Results, folder: Path, slots: Slots, in_site: bool) -> dict[str, str]:
     """Return the study's row in the index."""
-    scores = [results.score(name) for name in [*results.metrics, "cpu_time"]]
+    scores = [results.score(name) for name in [*results.metrics, "cpu_cost"]]
     sheet, judgements = score_sheet(results, results.cells, scores), judge(results)
     files = {"table.csv": as_csv(table(results)).encode(), "table.tex": as_latex(sheet).encode()}
     figures = []

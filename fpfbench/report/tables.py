@@ -5,7 +5,6 @@ from typing import Any, Literal, get_args
 
 from fpfbench.analysis.cautions import score_cautions
 from fpfbench.analysis.intervals import ALPHA
-from fpfbench.analysis.reference_error import reference_error_notes
 from fpfbench.analysis.results import Results, Source, listed, load
 from fpfbench.analysis.samples import beats
 from fpfbench.analysis.summary import Filter, Selection, chosen_scores, reference_note, table
@@ -15,6 +14,7 @@ from fpfbench.planning.figures import main_dimension
 from fpfbench.planning.outline import Cell, Score, cell_name, curves, is_number, point_name, shown
 from fpfbench.report.grids import Best, Grid, Sheet, as_csv, as_markdown, as_text
 from fpfbench.report.latex import as_latex
+from fpfbench.report.marks import mark_notes, marks
 from fpfbench.report.numbers import with_uncertainty
 
 Format = Literal["text", "csv", "markdown", "latex"]
@@ -83,7 +83,7 @@ def score_sheet(
         grids, notes = [layout.by_score(entries)], [f"{title}." for title in titles.values()]
     notes += [f"{statistic.capitalize()}s of {results.trials:,} trials, with 95% intervals."]
     notes += score_cautions(results, cells, scores, means=statistic == "mean")
-    notes += [reference_note(cells), *reference_error_notes(results, cells, scores)]
+    notes += [reference_note(cells), *mark_notes(results, cells, scores)]
     if any(isinstance(entry, Best) for column in entries.values() for entry in column.values()):
         notes.append(f"{mark}: significantly the best for its problem and column (paired trials).")
     if counts.diverged:
@@ -164,6 +164,7 @@ def _entries(
             counts = results.counts(cell)
             other = counts.total - counts.done - counts.diverged
             text = with_uncertainty(sample.summary(statistic))
+            text += marks(results, cell, score)
             text += f" †{counts.diverged}" * bool(counts.diverged) + f" ‡{other}" * bool(other)
             text += f" ?{sample.undefined.sum()}" * bool(sample.undefined.any())
             # A method for which the metric never has a value is no rival.

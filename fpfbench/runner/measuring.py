@@ -95,16 +95,18 @@ class Unmeasured:
     @cached_property
     def _timings(self) -> list[TimingTask]:
         target, plan, tasks = self._target, self._target.plan, []
+        rough = plan.suite.timing == "rough"
         for index, (at, _) in enumerate(plan.problems) if plan.suite.timing else ():
+            placed = zip(plan.cells, target.places[index], strict=True)
             cells = [
                 PlacedCell(self._pickles.cells[k], place, cell.label, at | cell.coordinates, 1)
-                for k, (cell, place) in enumerate(zip(plan.cells, target.places[index], strict=True))
+                for k, (cell, place) in enumerate(placed)
                 if self._lacks_cost(place) and self._is_finished(place)
             ]
             count = -(-len(cells) // _CELLS_A_TASK)
             # Strided, so that every task has some cells of each method.
             problem = self._pickles.problems[index] if cells else b""
-            tasks += [TimingTask(problem, cells[first::count]) for first in range(count)]
+            tasks += [TimingTask(problem, cells[first::count], rough) for first in range(count)]
         return tasks
 
     def _lacks_cost(self, place: Place) -> bool:

@@ -17,6 +17,7 @@ class TimingTask(NamedTuple):
     problem: bytes
     """A pickled batch with no cells and no trials."""
     cells: list[PlacedCell]
+    rough: bool
 
     @property
     def work(self) -> int:
@@ -33,7 +34,7 @@ class TimingTask(NamedTuple):
             errors[index] = traceback.format_exc()
 
         solvers = [pickle.loads(cell.pickled).solver for cell in self.cells]
-        costs = time_solvers(batch.problem, solvers, batch.seed, progress, note)
+        costs = time_solvers(batch.problem, solvers, batch.seed, progress, note, self.rough)
         return [errors.get(index, cost) for index, cost in enumerate(costs)]
 
 

@@ -78,7 +78,9 @@ def serve(terms: tuple[Any, ...], task: bytes | None, worker: str) -> tuple[str,
 def _answer(task: Any, destination: Destination) -> Any:
     """The failures of some trials, or what a side task measured."""
     progress = _reporter(destination)
-    return perform(task, destination, progress) if isinstance(task, Task) else task.measure(progress)
+    if isinstance(task, Task):
+        return perform(task, destination, progress)
+    return task.measure(progress)
 
 
 _environment = cache(environment)

@@ -9,8 +9,8 @@ import numpy as np
 
 from fpfbench.components.parameters import plain
 from fpfbench.core.arrays import Array
-from fpfbench.planning.outputs import CURVE_POINTS, Output, Status
 from fpfbench.planning.methods import Solver
+from fpfbench.planning.outputs import CURVE_POINTS, Output, Status
 from fpfbench.planning.per_trial import PER_TRIAL, called_per_trial
 from fpfbench.planning.plan import Plan
 from fpfbench.planning.sweeps import Axis, Coordinates

@@ -147,7 +147,7 @@ def _staged_plan(target: Target) -> Plan:
         "methods": {one.label: plan.suite.methods[one.label] for one in methods},
         "trials": len(target.union[""].coordinates["trial"]) if edit.metrics else plan.suite.trials,
         # Whatever the stage does not measure, the store does once the edit is in.
-        "timing": plan.suite.timing and not edit.metrics,
+        "timing": not edit.metrics and plan.suite.timing,
         "floors": False,
     }
     return replace(plan, suite=plan.suite.model_copy(update=changes), methods=methods)

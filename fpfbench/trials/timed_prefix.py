@@ -23,6 +23,7 @@ _CYCLES, _SHARE = 64, 8
 """A prefix has at most so many cycles, or one part in so many of a longer run."""
 _ENOUGH = ((16, 0.07), (6, 0.4), (2, 2.0))
 """It ends sooner once it has so many cycles and has taken so many seconds."""
+_ROUGH_CYCLES = 8
 _LOST_SHARE = 0.25
 _FEED_CYCLES = 8
 
@@ -37,15 +38,17 @@ class Timing(NamedTuple):
 class Rehearsal:
     """The observations of a problem's first trials, simulated as far as some filter asks."""
 
-    def __init__(self, problem: FilterProblem, seed: int, trials: int, reference: bool) -> None:
+    def __init__(
+        self, problem: FilterProblem, seed: int, trials: int, reference: bool, rough: bool
+    ) -> None:
+        self._longest = _ROUGH_CYCLES if rough else max(_CYCLES, problem.clock.cycles // _SHARE)
         self._problem, self._seed = problem, seed
         source = problem if reference else replace(problem, reference=None)
         self._feed = Feed(source, seed, range(trials), reference and problem.state_dim == 1)
         self._observations: list[Observation] = []
 
     def time(self, method: Filter, trials: int) -> Timing:
-        clock = self._problem.clock
-        longest = max(_CYCLES, clock.cycles // _SHARE)
+        clock, longest = self._problem.clock, self._longest
         if not method.looks_ahead:
             return self._pass(method, trials, clock, longest)
         # A smoother does its work at the start, for the whole record, so it gets a shorter one.

@@ -30,8 +30,11 @@ _PER_TRIAL_CALLS = 16
 _WITH_DENSITIES = 32
 _BATCH_BYTES = 16e6
 """A method that needs so much memory has work enough to hide Python's share."""
-_CELL_SECONDS = 0.15
-"""No further pass begins that would take a cell past this."""
+_PASSES = 6
+_CELL_SECONDS, _FEW_CELLS = 0.2, 4
+"""No third pass begins that would take a cell past this. Fewer cells share the time of so many."""
+_ONE_PASS_SECONDS = 0.5
+"""A pass as long as this is not repeated."""
 
 
 def time_solvers(
@@ -40,17 +43,20 @@ def time_solvers(
     seed: int = 0,
     progress: Progress = lambda share: None,
     on_error: Callable[[int], None] | None = None,
+    rough: bool = False,
 ) -> list[float]:
     """The `cpu_cost` of each, taken in this process; NaN for one that cannot serve the problem.
 
-    If one raises, so does this, unless `on_error` is there to be told its index.
+    If one raises, so does this, unless `on_error` is there to be told its index. A `rough` cost
+    comes from one short pass.
     """
     served = {at: one for at, one in enumerate(solvers) if refusal(problem, one) is None}
     warm_up(problem, list(served.values()))
     least, spent = np.full(len(solvers), np.nan), np.zeros(len(solvers))
     with threadpool_limits(limits=1), np.errstate(all="ignore"):
-        passes, rounds = _passes(problem, served, seed), _rounds(problem)
-        for turn in range(rounds):
+        passes = _passes(problem, served, seed, rough)
+        allowed = _CELL_SECONDS * max(_FEW_CELLS / max(len(passes), 1), 1)
+        for turn in range(1 if rough else _PASSES):
             for at, one_pass in list(passes.items()):
                 progress(at / len(solvers) if turn == 0 else 1.0)
                 try:
@@ -63,7 +69,8 @@ def time_solvers(
                     continue
                 least[at] = np.fmin(least[at], timing.cost)
                 spent[at] += timing.spent
-                if spent[at] + timing.spent > _CELL_SECONDS:
+                limit = allowed if turn else max(allowed, 2 * _ONE_PASS_SECONDS)
+                if spent[at] + timing.spent > limit:
                     del passes[at]
     return least.tolist()
 
@@ -84,16 +91,8 @@ def timed_trials(problem: Problem, solver: Solver) -> int:
     return max(min(most, numbers // max(width, 1), int(_BATCH_BYTES // max(memory, 1))), 1)
 
 
-def _rounds(problem: Problem) -> int:
-    """A run of a few steps is a try-out, whose costs matter less than its speed."""
-    if not isinstance(problem, FilterProblem):
-        return 3
-    steps = problem.clock.cycles * problem.clock.steps_per_cycle
-    return 2 if steps < 100 else 3
-
-
 def _passes(
-    problem: Problem, solvers: dict[int, Solver], seed: int
+    problem: Problem, solvers: dict[int, Solver], seed: int, rough: bool
 ) -> dict[int, Callable[[], Timing]]:
     sizes = {at: timed_trials(problem, solver) for at, solver in solvers.items()}
     if isinstance(problem, GainProblem):
@@ -103,7 +102,7 @@ def _passes(
     filters = {at: one for at, one in solvers.items() if isinstance(one, Filter)}
     for reads in (False, True):
         if alike := {at: one for at, one in filters.items() if one.needs_reference == reads}:
-            rehearsal = Rehearsal(problem, seed, max(sizes[at] for at in alike), reads)
+            rehearsal = Rehearsal(problem, seed, max(sizes[at] for at in alike), reads, rough)
             passes |= {at: partial(rehearsal.time, one, sizes[at]) for at, one in alike.items()}
     return dict(sorted(passes.items()))
 

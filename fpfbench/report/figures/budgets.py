@@ -15,8 +15,10 @@ from fpfbench.analysis.scaling import reach
 from fpfbench.core.arrays import Array
 from fpfbench.planning.figures import BudgetFigure, NeededFigure
 from fpfbench.planning.outline import Cell, curves
+from fpfbench.planning.outputs import COST
 from fpfbench.report.figures.canvas import Canvas, Panel, spans_decades
-from fpfbench.report.figures.scores import scale_to_sweep
+from fpfbench.report.figures.floors import draw_floor
+from fpfbench.report.figures.scores import LABELS, scale_to_sweep
 from fpfbench.report.figures.style import Slots
 
 _HOLLOW: dict[str, Any] = {"linestyle": "", "markerfacecolor": "white", "markersize": 6}
@@ -28,12 +30,13 @@ _BOUNDS = {
 
 def draw_needed(results: Results, entry: NeededFigure, slots: Slots) -> Figure:
     x, score = results.problem_axis(entry.x, "x"), results.score(entry.score)
-    canvas = Canvas(results, entry, slots, along=x, consumed="particles")
+    costs, seconds = entry.y != "particles", results.score(COST).name
+    canvas = Canvas(results, entry, slots, along=x, consumed="particles", costs=costs)
     for panel in canvas:
         for positions, sweeps in _lines(panel, x):
             found = [reach(results, sweep, score, entry.error) for sweep in sweeps]
             basis = np.array([one["basis"].replace("extrapolated", "not reached") for one in found])
-            keys = ("particles", "ci_low", "ci_high") if entry.y == "particles" else [entry.y] * 3
+            keys = [seconds] * 3 if costs else ("particles", "ci_low", "ci_high")
             y, low, high = np.array([[one[key] for one in found] for key in keys], float)
             largest = [_size(results, sweep[-1], entry.y) for sweep in sweeps]
             y = np.where(basis == "not reached", largest, y)
@@ -45,7 +48,7 @@ def draw_needed(results: Results, entry: NeededFigure, slots: Slots) -> Figure:
                 look = {"marker": marker, "markersize": 13, "linestyle": "", "markeredgewidth": 0.3}
                 _mark(canvas, panel.axes, positions, y, basis == name, style | look, words)
         scale_to_sweep(canvas, panel.axes, x, True)
-        label = "particles" if entry.y == "particles" else "CPU time per trial (s)"
+        label = LABELS[seconds] if costs else "particles"
         canvas.label_axes(panel, x, f"{label} for {score.name} = {entry.error:g}")
     canvas.share_y()
     limits_note = ", with 95% intervals cut at the ends of the sweep" * (entry.y == "particles")
@@ -57,9 +60,11 @@ def draw_needed(results: Results, entry: NeededFigure, slots: Slots) -> Figure:
 
 def draw_budget(results: Results, entry: BudgetFigure, slots: Slots) -> Figure:
     x, score = results.problem_axis(entry.x, "x"), results.score(entry.score)
-    canvas = Canvas(results, entry, slots, entry.seconds, x, consumed="particles")
+    canvas = Canvas(results, entry, slots, entry.seconds, x, consumed="particles", costs=True)
+    floors = []
     for panel in canvas:
         levels: list[float] = []
+        floors.append(draw_floor(canvas, panel, score.name, x))
         for positions, sweeps in _lines(panel, x):
             samples = [within_budget(results, sweep, score, panel.row) for sweep in sweeps]
             y, *limits = np.array([one.mean() if one else UNKNOWN for one in samples]).T
@@ -75,7 +80,7 @@ def draw_budget(results: Results, entry: BudgetFigure, slots: Slots) -> Figure:
     return canvas.finish(
         f"The lowest mean of {results.trials:,} trials within the budget, by log-log interpolation "
         "in CPU time, with 95% intervals. A point is missing where every N costs more, or has "
-        "failed trials."
+        f"failed trials. {max(floors)}".strip()
     )
 
 

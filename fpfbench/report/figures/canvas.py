@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from fpfbench.analysis.costs import PER_TRIAL_MARK, cost_notes
 from fpfbench.analysis.results import Results
 from fpfbench.analysis.summary import reference_note
 from fpfbench.planning.figures import FigureEntry
@@ -34,6 +35,7 @@ class Canvas:
     """A panel for each of `rows` (scores, states, times) and each point of the panel sweeps.
 
     Whatever else tells cells apart, other than `along` and `consumed`, makes lines within a panel.
+    A figure that shows `costs` marks the plug-ins that are called one trial at a time.
     """
 
     def __init__(
@@ -46,7 +48,9 @@ class Canvas:
         cell_panels: bool = False,
         aspect: float = 0.75,
         consumed: str | None = None,
+        costs: bool = False,
     ) -> None:
+        self._costs = costs
         self.results, self.entry, self._slots = results, entry, slots
         self.cells = entry.cells(results)
         others = [name for name in results.keys if name not in (along, consumed)]
@@ -109,7 +113,8 @@ class Canvas:
 
     def label(self, cell: Cell) -> str:
         at = {name: cell.at[name] for name in self._own[cell.method]}
-        return f"{cell.method} ({point_name(at)})" if at else cell.method
+        mark = f" {PER_TRIAL_MARK}" * (self._costs and self.results.called_per_trial(cell))
+        return (f"{cell.method} ({point_name(at)})" if at else cell.method) + mark
 
     def look(self, cell: Cell) -> dict[str, Any]:
         variants = self._variants[cell.method]
@@ -178,6 +183,7 @@ class Canvas:
             f"{point_name(fixed)}." * bool(fixed),
             note,
         ]
+        notes += cost_notes(self.results, self.cells) if self._costs else []
         notes += [reference_note(self.cells), self._failures()]
         self._frame(" ".join(filter(None, notes)), legend)
         return self.figure

@@ -16,22 +16,29 @@ from fpfbench.core.arrays import Array
 from fpfbench.planning.entries import Statistic
 from fpfbench.planning.figures import CostFigure, ScoreFigure
 from fpfbench.planning.outline import Cell, curves, is_number, shown
+from fpfbench.planning.outputs import COST
 from fpfbench.report.figures.canvas import Canvas, Panel, spans_decades
+from fpfbench.report.figures.floors import draw_floor
 from fpfbench.report.figures.style import Slots, literal
 
-_LABELS = {"cpu_time": "CPU time per trial (s)", "cpu_time_per_step": "CPU time per step (s)"}
+LABELS = {"cpu_time": "CPU time per trial (s)", "cpu_time_per_step": "CPU time per step (s)"}
+LABELS |= {"cpu_cost": "CPU cost per trial (s)", "cpu_cost_per_step": "CPU cost per step (s)"}
 
 Measure = Callable[[Cell], Interval]
 
 
 def draw_score(results: Results, entry: ScoreFigure, slots: Slots) -> Figure:
     x = entry.x_dimension(results)
-    canvas = Canvas(results, entry, slots, entry.score_names(results), x)
+    names = entry.score_names(results)
+    costs = any(results.score(name).timing for name in names)
+    canvas, floors = Canvas(results, entry, slots, names, x, costs=costs), []
     for panel in canvas:
+        floors.append(draw_floor(canvas, panel, panel.row, x))
         draw_against(canvas, panel, x, _measure(results, panel.row, entry.statistic), entry.slope)
-        canvas.label_axes(panel, x or "", _LABELS.get(panel.row, panel.row))
+        canvas.label_axes(panel, x or "", LABELS.get(panel.row, panel.row))
     canvas.share_y()
-    return canvas.finish(_note(canvas, entry.statistic), legend=bool(_swept(canvas, x)))
+    note = f"{_note(canvas, entry.statistic)} {max(floors)}".strip()
+    return canvas.finish(note, legend=bool(_swept(canvas, x)) or any(floors))
 
 
 def draw_against(
@@ -59,9 +66,10 @@ def scale_to_sweep(canvas: Canvas, axes: Axes, x: str, log_y: bool) -> None:
 
 def draw_cost(results: Results, entry: CostFigure, slots: Slots) -> Figure:
     along = entry.along_dimension(results)
-    canvas = Canvas(results, entry, slots, entry.score_names(results), along)
-    timing = "cpu_time_per_step" if entry.per_step else "cpu_time"
+    canvas = Canvas(results, entry, slots, entry.score_names(results), along, costs=True)
+    timing, floors = results.score(COST + "_per_step" * entry.per_step).name, []
     for panel in canvas:
+        floors.append(draw_floor(canvas, panel, panel.row))
         for curve in curves(panel.cells, along):
             costs = _summaries(results, curve, timing, "mean")[0]
             summary = _summaries(results, curve, panel.row, entry.statistic)
@@ -69,10 +77,10 @@ def draw_cost(results: Results, entry: CostFigure, slots: Slots) -> Figure:
         levels = _summaries(results, canvas.cells, panel.row, entry.statistic)[0]
         canvas.scale(panel.axes, True, spans_decades(levels, 4))
         _keep_to_estimates(panel.axes)
-        canvas.label_axes(panel, _LABELS[timing], _LABELS.get(panel.row, panel.row))
+        canvas.label_axes(panel, LABELS[timing], LABELS.get(panel.row, panel.row))
     canvas.share_y()
     joined = f" Each line joins the values of {along}." * (along in results.keys)
-    return canvas.finish(_note(canvas, entry.statistic) + joined)
+    return canvas.finish(f"{_note(canvas, entry.statistic)}{joined} {max(floors)}".strip())
 
 
 def _swept(canvas: Canvas, x: str | None) -> list[Any]:
