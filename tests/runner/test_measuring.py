@@ -89,7 +89,8 @@ def store(original, tmp_path):
 
 
 def test_an_old_store_gains_both_with_no_trial_run_again_and_resumes(original, tmp_path):
-    assert run(out := tmp_path / "s.zarr", UNMEASURED) == ["trials"]
+    out = tmp_path / "s.zarr"
+    assert run(out, UNMEASURED) == ["trials"]
     assert fpfbench.table(out, metrics="cpu_cost").metric.tolist() == ["cpu_time"] * 2
     assert "The store has no cpu_cost" in format_table(out, metrics="cpu_cost")
     with pytest.raises(KeyboardInterrupt):

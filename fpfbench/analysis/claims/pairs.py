@@ -88,7 +88,8 @@ class _CellPairs(PairClaim):
         score, (cell, rival, *_) = results.score(self.score), case
         first = results.sample(cell, score)
         if self.equal_cpu:
-            name = f"{cell_name(cell)} against {rival.method} at equal CPU time"
+            measure = "cost" if results.timed else "time (the store has no cpu_cost)"
+            name = f"{cell_name(cell)} against {rival.method} at equal CPU {measure}"
             return name, first, sample_at_cost(results, case[1:], score, cost(results, cell))
         same = [name for name, value in cell.at.items() if rival.at.get(name) == value]
         name = f"{cell_name(cell)} against {cell_name(rival, same)}"
