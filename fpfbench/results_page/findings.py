@@ -17,7 +17,7 @@ _SOURCES_CLAIMS = {
     ),
     Verdict.INCONCLUSIVE: (
         "Inconclusive",
-        "The trials were fixed beforehand, and do not settle these.",
+        "The stored trials do not settle these.",
     ),
 }
 

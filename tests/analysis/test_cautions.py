@@ -5,7 +5,7 @@ import numpy as np
 import fpfbench
 from fpfbench.analysis.intervals import mean_band
 from fpfbench.analysis.results import load
-from tests.analysis.stores import planted
+from tests.analysis.stores import planted, power_laws
 
 
 def caption(values, **options):
@@ -30,3 +30,13 @@ def test_on_real_scores_intervals_hold_once_the_warning_stops():
         _, low, high = mean_band(rng.choice(values, (100, 100)))
         held.append((low <= values.mean()) & (values.mean() <= high))
     assert np.mean(held) > 0.95 - 4 * np.sqrt(0.95 * 0.05 / np.size(held))
+
+
+def test_a_method_without_particles_competes_in_every_column():
+    methods = {"a": "bootstrap", "b": "bootstrap", "exact": "kalman_bucy"}
+    # The error of a is 0.1, 0.01 and 0.001, so it beats the exact filter in the last column only.
+    store = planted(power_laws({"a": 1, "b": 3, "exact": 0.005}), methods=methods)
+    text = fpfbench.format_table(store, "markdown")
+    rows = {row.split()[1]: row.split("|")[2:-1] for row in text.splitlines() if row[:2] == "| "}
+    assert ["**" in entry for entry in rows["a"]] == [False, False, True, False]
+    assert "**" not in "".join(rows["b"] + rows["exact"])
