@@ -108,9 +108,8 @@ class Plan:
 
     def resolved(self) -> Table:
         """The suite as plain data, with overrides applied and defaults filled in."""
-        table = self.suite.resolved() | {
-            "metrics": with_root(plain(self.metrics), self.suite.metrics or ())
-        }
+        table = self.suite.resolved()
+        table["metrics"] = with_root(plain(self.metrics), self.suite.metrics or ())
         table["sweep"] = flattened(table["sweep"])
         tables = _common([problem.resolved() for _, problem in self.problems])
         # The truth and the reference follow from the model, so they stay as written.
