@@ -1,12 +1,14 @@
 """The long-form table: a row for each cell and score."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from fpfbench.analysis.cautions import absolute_error_note
 from fpfbench.analysis.results import Source, listed, load
+from fpfbench.analysis.sets import each_of, stacked, stores_of
 from fpfbench.planning.outline import Cell, Outline, Score
 
 Selection = str | Iterable[str] | None
@@ -17,6 +19,9 @@ def table(
     store: Source, *, metrics: Selection = None, methods: Selection = None, where: Filter = None
 ) -> pd.DataFrame:
     """Each cell's mean and median with 95% limits, and what became of its trials."""
+    if stores := stores_of(store):
+        one = partial(table, metrics=metrics, methods=methods, where=where)
+        return stacked(each_of(stores, one))
     results = load(store)
     rows = []
     for cell in results.select(listed(methods), where):

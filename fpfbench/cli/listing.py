@@ -8,19 +8,22 @@ from fpfbench.core.errors import InputError
 
 
 def list_everything() -> None:
-    """List the bundled suites, and every kind of component with its parameters."""
+    """List the bundled suites and datasets, and every kind with its parameters."""
     from fpfbench.densities import DENSITIES
     from fpfbench.filters import FILTERS
     from fpfbench.gains import GAINS
     from fpfbench.metrics import METRICS
     from fpfbench.models import MODELS
-    from fpfbench.planning.suite_files import bundled_suites, read_table
+    from fpfbench.planning.suite_files import bundled_suites, read_table, shipped_datasets
     from fpfbench.plugins.discovery import installed
     from fpfbench.references import REFERENCES
 
     print("Suites")
     for name, path in bundled_suites().items():
         _entry(name, read_table(path).get("title", ""))
+    print("\nDatasets, which `table` and the other readers take by name")
+    names = "  ".join(shipped_datasets())
+    print(textwrap.indent(textwrap.fill(names, 97, break_on_hyphens=False), "  "))
     for heading, registry in (
         ("Models", MODELS),
         ("Filters", FILTERS),

@@ -11,7 +11,7 @@ from fpfbench.core.errors import InputError
 
 
 def replay(
-    store: Annotated[str, typer.Argument(help="A store, or an exported zip.")],
+    store: Annotated[str, typer.Argument(help="A store, an exported zip or a shipped dataset.")],
     method: Annotated[str | None, typer.Option(metavar="LABEL", help="The method.")] = None,
     trial: Annotated[
         int | None, typer.Option(metavar="K", help="By default, the first that diverged.")

@@ -22,7 +22,7 @@ class Statistic(StrEnum):
     median = "median"
 
 
-Store = Annotated[str, Argument(help="A store: a folder, a URL or an exported zip.")]
+Store = Annotated[str, Argument(help="A folder, a URL, an exported zip or a shipped dataset.")]
 FormatOption = Annotated[Format, Option("--format", help="CSV is long-form, with every digit.")]
 Metrics = Annotated[
     list[str] | None,

@@ -11,7 +11,7 @@ _MOST_FILES = 10
 
 
 def status(
-    store: Annotated[str, Argument(metavar="STORE", help="A store, or an exported zip.")],
+    store: Annotated[str, Argument(metavar="STORE", help="A store, a zip or a shipped dataset.")],
 ) -> None:
     """Show how many trials are done, diverged, failed, damaged or not run, and why."""
     from fpfbench.planning.outputs import Status

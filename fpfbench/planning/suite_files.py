@@ -23,9 +23,17 @@ _QUICK_TRIALS = 8
 
 
 def bundled_suites() -> dict[str, Path]:
+    return _bundled("*.toml")
+
+
+def shipped_datasets() -> dict[str, Path]:
+    return _bundled("datasets/*.zip")
+
+
+def _bundled(pattern: str) -> dict[str, Path]:
     installed = _PACKAGE / "_suites"
     folder = installed if installed.is_dir() else _PACKAGE.parent / "suites"
-    return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
+    return dict(sorted((path.stem, path) for path in folder.glob(pattern)))
 
 
 def find_suite(source: str | PathLike[str]) -> Path:

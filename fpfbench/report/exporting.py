@@ -7,6 +7,7 @@ from fpfbench.analysis.results import Results, Source, load
 from fpfbench.core.errors import InputError
 from fpfbench.planning.suite_files import SuiteSource
 from fpfbench.store.export import write_export
+from fpfbench.store.shipped import locate
 
 
 def export(
@@ -21,7 +22,7 @@ def export(
     target, source = Path(out).expanduser(), load(store, suite)
     if target.suffix != ".zip" or "://" in str(out) or target.is_dir():
         raise InputError(f"{out}: an export is a local file whose name ends in .zip")
-    if target.exists() and target.resolve() == Path(source.location).resolve():
+    if target.exists() and target.resolve() == Path(locate(source.location)).resolve():
         raise InputError(f"{out}: this is the store itself; name another file")
     if target.exists() and not force:
         raise InputError(f"{out}: this file exists; pass --force to replace it")

@@ -12,6 +12,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fpfbench.analysis.results import Results, Source, load
+from fpfbench.analysis.sets import stores_of
 from fpfbench.analysis.summary import reference_note, table
 from fpfbench.analysis.verdicts import judge
 from fpfbench.core.errors import InputError
@@ -24,6 +25,7 @@ from fpfbench.report.grids import Best, Grid, as_csv
 from fpfbench.report.latex import as_latex
 from fpfbench.report.tables import partial_note, score_sheet
 from fpfbench.report.verdicts import tallies, verdict_grid
+from fpfbench.store.shipped import is_shipped
 
 _MARK = b'<meta name="generator" content="fpfbench">'
 _SET_UP = ("model", "density", "time", "truth", "faults", "reference", "sweep", "seed")
@@ -39,7 +41,7 @@ def write_report(
 ) -> Path:
     """Write the report into the folder `out`, and return the path of its first page."""
     sources: Any = stores if isinstance(stores, list | tuple) else [stores]
-    studies = [load(store, suite) for store in sources]
+    studies = [load(one, suite) for store in sources for one in stores_of(store) or [store]]
     if not studies:
         raise InputError("name at least one store")
     for results in studies:
@@ -66,6 +68,7 @@ def _default_folder(studies: list[Results]) -> Path:
         return Path("report")
     path = Path(studies[0].location)
     local = "://" not in studies[0].location and path.name not in ("", "..")
+    local = local and not is_shipped(path)
     return path.with_name(f"{path.stem}-report") if local else Path(f"{path.stem}-report")
 
 

@@ -1,12 +1,14 @@
 """Scores in a paper's shape: methods down, the main sweep across."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Literal, get_args
 
 from fpfbench.analysis.cautions import score_cautions
 from fpfbench.analysis.intervals import ALPHA
 from fpfbench.analysis.results import Results, Source, listed, load
 from fpfbench.analysis.samples import beats
+from fpfbench.analysis.sets import each_of, stores_of
 from fpfbench.analysis.summary import Filter, Selection, chosen_scores, reference_note, table
 from fpfbench.core.errors import InputError, unknown
 from fpfbench.planning.entries import Statistic
@@ -43,9 +45,15 @@ def format_table(
     for what, given, choices in (("format", format, Format), ("statistic", statistic, Statistic)):
         if given not in get_args(choices):
             raise InputError(unknown(what, given, get_args(choices)))
-    results = load(store)
     if format == "csv":
-        return as_csv(table(results, metrics=metrics, methods=methods, where=where))
+        return as_csv(table(store, metrics=metrics, methods=methods, where=where))
+    if stores := stores_of(store):
+        if standalone and format == "latex":
+            raise InputError("a whole document holds one dataset; name one", "standalone")
+        chosen: dict[str, Any] = {"metrics": metrics, "methods": methods, "where": where}
+        one = partial(format_table, format=format, columns=columns, statistic=statistic, **chosen)
+        return "\n".join(each_of(stores, one).values())
+    results = load(store)
     cells = results.select(listed(methods), where)
     across = results.dimension(columns, "columns") if columns else None
     mark = "*" if format == "text" else "Bold"
@@ -97,9 +105,9 @@ def score_sheet(
         notes.append(f"Of {counts.total:,} trials in all, {counts.shortfall()}.")
     for name, words in () if events_by_cell else events.items():
         notes.append(f"In {getattr(counts, name):,} of {counts.total:,} trials, {words}.")
-    if partial := partial_note(results, cells):
-        notes.insert(0, partial)
-    return Sheet(results.title + " (partial)" * bool(partial), grids, notes)
+    if unfinished := partial_note(results, cells):
+        notes.insert(0, unfinished)
+    return Sheet(results.title + " (partial)" * bool(unfinished), grids, notes)
 
 
 def partial_note(results: Results, cells: Sequence[Cell]) -> str:

@@ -14,6 +14,7 @@ from fpfbench.store.files import files_at
 from fpfbench.store.journal import waiting
 from fpfbench.store.lock import holder
 from fpfbench.store.reading import open_store, reading
+from fpfbench.store.shipped import locate
 
 
 class Completion(NamedTuple):
@@ -33,7 +34,7 @@ class Completion(NamedTuple):
 def completion(location: str | PathLike[str]) -> Completion:
     """Reads every file, to find any damage."""
     with open_store(location) as tree, reading(tree.encoding["source"]):
-        files = files_at(location)
+        files = files_at(locate(location))
         suite, writer, unmerged, text = tree.attrs["suite"], None, 0, None
         paths = {group.attrs["label"]: path for path, group in tree.children.items()}
         if zipfile.is_zipfile(files.location):

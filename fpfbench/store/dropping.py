@@ -9,11 +9,13 @@ from fpfbench.store.journal import recover
 from fpfbench.store.layout import Groups
 from fpfbench.store.leftovers import listed_leftovers
 from fpfbench.store.lock import locked
+from fpfbench.store.shipped import refuse_shipped
 from fpfbench.store.zarr_metadata import open_root, read_layout, write_layout
 
 
 def drop(store: str | PathLike[str], *labels: str) -> None:
     """Remove the methods with these labels from a store, with their results, and keep the rest."""
+    refuse_shipped(store)
     files = files_at(store)
     try:
         # Before the lock, which would leave a file in a place that is no store.

@@ -19,15 +19,18 @@ from fpfbench.store.coordinates import is_sound
 from fpfbench.store.layout import FORMAT_VERSION
 from fpfbench.store.outages import is_outage, patiently
 from fpfbench.store.patient_store import PatientStore
+from fpfbench.store.shipped import locate, no_such_store, set_members
 
 _METADATA = "zarr.json"
 _FOREIGN = "not an fpfbench store"
 
 
 def open_store(location: str | PathLike[str]) -> xr.DataTree:
-    """The store as a lazy tree: a group for each method."""
+    """The store as a lazy tree: a group for each method. A shipped dataset may be named."""
     name = os.fspath(location)
-    source, text = _find(name)
+    if several := set_members(name):
+        raise InputError(f"{name} is a set of datasets; name one of them: {', '.join(several)}")
+    source, text = _find(locate(name))
     metadata = parse_root(text, name)
     _check_format(name, metadata)
     with reading(name):
@@ -75,8 +78,9 @@ def _find(name: str) -> tuple[Any, bytes]:
         except FileNotFoundError:
             if files.exists(f"{path.rstrip('/')}/{SPARE_ROOT}"):
                 raise damaged(name, f"{_METADATA} is missing") from None
-            cause = f"{_FOREIGN}: it has no {_METADATA}" if files.exists(path) else "no such store"
-            raise InputError(f"{name}: {cause}") from None
+            if not files.exists(path):
+                raise InputError(f"{name}: {no_such_store(name)}") from None
+            raise InputError(f"{name}: {_FOREIGN}: it has no {_METADATA}") from None
     except InputError:
         raise
     except Exception as error:  # Each remote file system has exceptions of its own.
