@@ -87,7 +87,8 @@ class Dispatcher:
             suspects = self._feed(tasks)
             if suspects:
                 self._display.say("Some tasks lost their workers; running them cell by cell.")
-            for turn in zip_longest(*(task.pieces() for task in suspects)):
+            pieces: list[Iterable[Work]] = [task.pieces() for task in suspects]
+            for turn in zip_longest(*pieces):
                 for piece in self._feed(filter(None, turn)):
                     for guilty in self._feed([piece]):
                         self._finished_work += guilty.work

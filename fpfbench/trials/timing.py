@@ -58,7 +58,8 @@ def time_solvers(
         allowed = _CELL_SECONDS * max(_FEW_CELLS / max(len(passes), 1), 1)
         for turn in range(1 if rough else _PASSES):
             for at, one_pass in list(passes.items()):
-                progress(at / len(solvers) if turn == 0 else 1.0)
+                # Fewer cells take part in each later turn.
+                progress(1 - 0.6**turn * (1 - 0.4 * at / len(solvers)))
                 try:
                     timing = one_pass()
                 except (Exception, SystemExit):
