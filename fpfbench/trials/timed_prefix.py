@@ -46,6 +46,7 @@ class Rehearsal:
         source = problem if reference else replace(problem, reference=None)
         self._feed = Feed(source, seed, range(trials), reference and problem.state_dim == 1)
         self._observations: list[Observation] = []
+        self._quickest: dict[tuple[object, ...], float] = {}
 
     def time(self, method: Filter, trials: int) -> Timing:
         clock, longest = self._problem.clock, self._longest
@@ -74,25 +75,34 @@ class Rehearsal:
         record = self._seen(range(clock.cycles), trials) if method.looks_ahead else None
         draws = Draws(self._seed, range(trials), noise)
         run = FilterRun(method, Setting(model, clock, draws, record))
-        ends, times = [0], [run.cpu_time]
+        ends, times = [0], [self._least(run.cpu_time, method, "start")]
         drawn, drawing = 0, 0.0
         while (done := ends[-1]) < last and not _is_enough(done - filling, run.cpu_time):
             if done == drawn:
                 drawn = min(done + length, last)
-                drawing += noise.timed_draw(step_range(clock, range(done, drawn)), scratch)
+                seconds = noise.timed_draw(step_range(clock, range(done, drawn)), scratch)
+                drawing += self._least(seconds, method, "noise", done)
             cycles = range(done, min(done + max(done // 6, 1), drawn))
+            before = run.cpu_time
             run.advance(self._seen(cycles, trials))
             # A trial that has diverged may cost nothing, or far more than a sound one.
             if done and np.mean(~finite_trials(run.estimate.mean)) >= _LOST_SHARE:
                 break
             ends.append(cycles.stop)
-            times.append(run.cpu_time)
+            times.append(times[-1] + self._least(run.cpu_time - before, method, "steps", done))
         later = min(int(np.searchsorted(ends, (filling + ends[-1]) // 2)), len(ends) - 2)
         rate = (times[-1] - times[later]) / (ends[-1] - ends[later])
         total = times[-1] + rate * (clock.cycles - ends[-1])
         # A smoother has drawn its own noise.
         total += drawing * clock.cycles / drawn * (not method.looks_ahead)
         return Timing(total / trials, run.cpu_time + drawing)
+
+    def _least(self, seconds: float, method: Filter, *piece: object) -> float:
+        """Over the passes so far, which all do the same work in the same pieces."""
+        key = (id(method), *piece)
+        # A coarse clock reads 0 for some pieces, and that is no evidence of speed.
+        self._quickest[key] = min(seconds, self._quickest.get(key) or seconds)
+        return self._quickest[key]
 
     def _seen(self, cycles: range, trials: int) -> list[Observation]:
         while (have := len(self._observations)) < cycles.stop:

@@ -30,7 +30,8 @@ _PER_TRIAL_CALLS = 16
 _WITH_DENSITIES = 32
 _BATCH_BYTES = 16e6
 """A method that needs so much memory has work enough to hide Python's share."""
-_PASSES = 6
+_PASSES, _MOST_PASSES = 6, 24
+"""Only a cell that has used under a quarter of its time has more than the first number."""
 _CELL_SECONDS, _FEW_CELLS = 0.2, 4
 """No third pass begins that would take a cell past this. Fewer cells share the time of so many."""
 _ONE_PASS_SECONDS = 0.5
@@ -56,7 +57,7 @@ def time_solvers(
     with threadpool_limits(limits=1), np.errstate(all="ignore"):
         passes = _passes(problem, served, seed, rough)
         allowed = _CELL_SECONDS * max(_FEW_CELLS / max(len(passes), 1), 1)
-        for turn in range(1 if rough else _PASSES):
+        for turn in range(1 if rough else _MOST_PASSES):
             for at, one_pass in list(passes.items()):
                 # Fewer cells take part in each later turn.
                 progress(1 - 0.6**turn * (1 - 0.4 * at / len(solvers)))
@@ -71,7 +72,7 @@ def time_solvers(
                 least[at] = np.fmin(least[at], timing.cost)
                 spent[at] += timing.spent
                 limit = allowed if turn else max(allowed, 2 * _ONE_PASS_SECONDS)
-                if spent[at] + timing.spent > limit:
+                if spent[at] + timing.spent > (limit if turn + 1 < _PASSES else limit / 4):
                     del passes[at]
     return least.tolist()
 

@@ -37,6 +37,7 @@ SUITE = """
 seed = 3
 trials = 16
 batch = 2
+timing = "rough"
 metrics = ["rmse", "mean_mse"]
 model = "linear"
 time = {{ step = 0.01, horizon = 0.05 }}
