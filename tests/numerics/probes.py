@@ -89,6 +89,10 @@ def _filter_probes():
     for scheme in ("systematic", "stratified", "multinomial", "residual"):
         method = {"kind": "bootstrap", "resampling": scheme, "resample_below": 1}
         yield f"filter bootstrap, {scheme}", filtering(method)
+    for kind in ("pipf", "path_integral_smoother"):
+        method = {"kind": kind, "weights": "printed"}
+        yield f"filter {kind}, printed weights, well", filtering(method)
+        yield f"filter {kind}, printed weights, plane", filtering(method, PLANE)
     yield "filter, default Jacobians", filtering("extended_kalman_bucy", NO_JACOBIANS)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from fpfbench.core.arrays import Array
 from fpfbench.filters.base import Observation, Setting
 from fpfbench.filters.path_integral.paths import Policy
+from fpfbench.filters.path_integral.printed import at_end_of_step
 from fpfbench.models import Clock
 
 
@@ -19,9 +20,13 @@ class Span(NamedTuple):
     """Each observation, by the number of steps that the run has taken at the state it sees."""
 
     @classmethod
-    def of(cls, window: Sequence[Observation], clock: Clock) -> "Span":
+    def of(cls, window: Sequence[Observation], clock: Clock, printed: bool = False) -> "Span":
+        """With the `printed` weights the control minimises their cost, as in eq. 20 and 30."""
         real = [one for one in window if not one.absent] or window
-        seen = {(one.cycle + clock.discrete) * clock.steps_per_cycle: one for one in real}
+        if printed:
+            seen = {one.cycle + 1: at_end_of_step(one) for one in real}
+        else:
+            seen = {(one.cycle + clock.discrete) * clock.steps_per_cycle: one for one in real}
         return cls(range(window[0].cycle * clock.steps_per_cycle, max(seen)), seen)
 
 

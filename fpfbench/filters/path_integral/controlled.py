@@ -1,4 +1,4 @@
-"""What the path-integral filter and smoother share: the choice of control."""
+"""What the path-integral filter and smoother share: the choice of control and of weights."""
 
 from typing import Literal
 
@@ -13,9 +13,18 @@ from fpfbench.models.traits import Trait
 
 class ControlledParticles(ParticleFilter):
     control: Literal["zero", "lqr", "ilqr"] = "ilqr"
+    weights: Literal["exact", "printed"] = "exact"
+    """Those of the time-stepped system, or an Euler step of zhang2023 eq. 26."""
 
     def needs(self) -> Needs:
-        return {Trait.CONSTANT_LINEAR: "control"} if self.control == "lqr" else {}
+        needs = {Trait.CONSTANT_LINEAR: "control"} if self.control == "lqr" else {}
+        if self._printed:
+            needs |= {Trait.CONTINUOUS_OBSERVATIONS: "weights", Trait.GAUSSIAN_NOISE: "weights"}
+        return needs
+
+    @property
+    def _printed(self) -> bool:
+        return self.weights == "printed"
 
     def _controller(self, setting: Setting) -> Controller:
         if self.control == "zero":

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from fpfbench.components.parameters import Count, Share
-from fpfbench.core.arrays import Array
+from fpfbench.core.arrays import CACHE_NUMBERS, Array
 from fpfbench.filters.base import Observation, Setting
 from fpfbench.filters.estimates import Cloud
 from fpfbench.filters.path_integral.control import Controller, Span
@@ -60,6 +60,10 @@ class PathIntegralFilter(ControlledParticles):
         noise = 8 * FreshNoise.MOST_STEPS * self.particles * model.noise_dim
         return 2 * super().memory(model, clock) + control + noise
 
+    def slice_numbers(self, model: Model, clock: Clock) -> int:
+        # The control's many small operations cost less when more trials share each.
+        return 4 * CACHE_NUMBERS
+
     def start(self, setting: Setting) -> _State:
         x = setting.draws.initial_particles(setting.model, self.particles)
         equal = Weights.equal(*x.shape[:2])
@@ -72,7 +76,7 @@ class PathIntegralFilter(ControlledParticles):
         if observation.absent:
             x = setting.propagate(state.x, observation.cycle)
             return state._replace(x=x, window=(*state.window, observation))
-        if setting.clock.discrete:
+        if self._sees_end_of_cycle(setting.clock):
             self._resample(state, setting)
             return self._redraw(state, setting, observation)
         state = self._redraw(state, setting, observation)
@@ -83,6 +87,9 @@ class PathIntegralFilter(ControlledParticles):
 
     def estimate(self, state: _State, setting: Setting) -> Cloud:
         return state.weights.cloud(state.x, setting.model.space)
+
+    def _sees_end_of_cycle(self, clock: Clock) -> bool:
+        return clock.discrete or self._printed
 
     def _redraw(self, state: _State, setting: Setting, newest: Observation) -> _State:
         """Weighted paths from the anchors to the state that the newest observation sees."""
@@ -96,19 +103,21 @@ class PathIntegralFilter(ControlledParticles):
         window = (*state.window, newest)
         observed = [at for at, one in enumerate(window) if not one.absent]
         passed = observed[0] + 1 if len(observed) == self.window else 0
-        policy = state.controller.steer(Span.of(window, clock), state.anchors, state.weights.shares)
-        paths = Paths(setting, policy, noise)
+        span = Span.of(window, clock, self._printed)
+        policy = state.controller.steer(span, state.anchors, state.weights.shares)
+        paths = Paths(setting, policy, noise, self._printed)
         anchored = state.anchors, state.anchor_log_weights, state.anchor_log_scale
         x, log_weights, log_scale = anchored[0], anchored[1].copy(), anchored[2]
         levels: Levels = []
         for count, observation in enumerate(window, 1):
-            if observation is newest and not clock.discrete:
+            if observation is newest and not self._sees_end_of_cycle(clock):
                 weigh(x, log_weights, levels, observation)
             else:
                 x = paths.cross(x, log_weights, levels, observation)
             if count == passed:
                 largest = np.fmax.reduce(log_weights, axis=1)
                 anchored = x, log_weights - largest[:, None], raised(log_scale, levels) + largest
+        paths.finish(x, log_weights, newest)
         weights = Weights.of(log_weights, raised(log_scale, levels))
         return _State(x, weights, *anchored, window[passed:], state.controller, state.noise)
 

@@ -15,6 +15,7 @@ import numpy as np
 from fpfbench.core.arrays import Array
 from fpfbench.filters.base import Observation, Setting
 from fpfbench.filters.draws import Draws
+from fpfbench.filters.path_integral.printed import at_end_of_step, boundary_term
 
 Feedback = Callable[[Array], Array]
 """From states `(trial, N, d)` to a new array of their shifts v `(trial, N, q)`."""
@@ -73,13 +74,19 @@ class Paths(NamedTuple):
     setting: Setting
     policy: Policy
     noise: Callable[[int], Array]
+    printed: bool = False
+    """Whether the weights are those of eq. 26 as printed."""
 
     def cross(
         self, x: Array, log_weights: Array, levels: Levels, observation: Observation
     ) -> Array:
         """The states after the observation's cycle. The weights' two parts change in place."""
         model, clock = self.setting.model, self.setting.clock
-        if not clock.discrete:
+        if self.printed:
+            if observation.cycle == 0:
+                log_weights -= boundary_term(observation, x)
+            observation = at_end_of_step(observation)
+        elif not clock.discrete:
             weigh(x, log_weights, levels, observation)
         first = observation.cycle * clock.steps_per_cycle
         for step in range(first, first + clock.steps_per_cycle):
@@ -91,6 +98,11 @@ class Paths(NamedTuple):
                 log_weights -= inner(shift, midway)
                 noise = np.add(shift, noise, out=shift)
             x = model.advance(x, step * clock.step, clock.step, noise)
-        if clock.discrete:
+        if clock.discrete or self.printed:
             weigh(x, log_weights, levels, observation)
         return x
+
+    def finish(self, x: Array, log_weights: Array, last: Observation) -> None:
+        """Complete the weights of paths that end at `x`, in place."""
+        if self.printed:
+            log_weights += boundary_term(at_end_of_step(last), x)

@@ -60,7 +60,8 @@ class PathIntegralSmoother(ControlledParticles):
     def start(self, setting: Setting) -> _State:
         model, draws, record = setting.model, setting.draws, setting.record
         assert record is not None
-        policy, start = self._controller(setting).steer_from_prior(Span.of(record, setting.clock))
+        span = Span.of(record, setting.clock, self._printed)
+        policy, start = self._controller(setting).steer_from_prior(span)
         if self.initial == "optimal":
             x, log_weights, log_scale = self._proposed(start, setting)
         else:
@@ -75,10 +76,11 @@ class PathIntegralSmoother(ControlledParticles):
             source.draw(range(step, step + 1), scratch)
             return source.at(step)
 
-        paths, states = Paths(setting, policy, noise), [x]
+        paths, states = Paths(setting, policy, noise, self._printed), [x]
         levels: Levels = []
         for observation in record:
             states.append(paths.cross(states[-1], log_weights, levels, observation))
+        paths.finish(states[-1], log_weights, record[-1])
         return _State(states, Weights.of(log_weights, raised(log_scale, levels)), 0)
 
     def step(self, state: _State, setting: Setting, observation: Observation) -> _State:
