@@ -30,6 +30,16 @@ def test_each_route_equals_the_printed_algorithm(route, dimension, form, iterati
         assert_allclose(values[..., 0], expected, atol=2e-6)
 
 
+@pytest.mark.parametrize("route", ["dense", "low_rank"])
+@pytest.mark.parametrize("form", ["2016", "2018"])
+def test_the_papers_thousand_iterations_stop_short_across_a_wide_gap(route, form):
+    x = np.array([[-1.4], [-1.1], [-0.7], [0.6], [0.9], [1.3]])
+    gain = Kernel(epsilon=0.05, route=route, form=form, iterations=1000)
+    values = gain.fit(x, x).values[..., 0]
+    assert_allclose(values, printed_kernel(x, x[:, 0], 0.05, 1000, form), atol=1e-6)
+    assert values.max() < 0.5 * Kernel(epsilon=0.05, form=form).fit(x, x).values.max()
+
+
 def test_the_banded_factors_of_many_particles_equal_the_full_ones(monkeypatch):
     x, gain = np.vstack([draw(9000), [3.6], [30.0]]), Kernel(epsilon=0.02)
     h = np.hstack([x, np.sin(x)])

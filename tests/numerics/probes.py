@@ -82,6 +82,7 @@ def _filter_probes():
         "Euler's": {"kind": "enkbf", "scheme": "euler"},
         "Crisan and Xiong's": {"kind": "fpf", "innovation": "crisan_xiong"},
         "jittered": {"kind": "bootstrap", "resample_below": 1, "jitter": 0.5},
+        "expanded weights": {"kind": "bootstrap", "weight_form": "expanded"},
         "transforming": {"kind": "ensemble_transform", "transform_below": 1},
         "plug-in": {"kind": resampling_filter},
     }.items():
@@ -97,6 +98,11 @@ def _filter_probes():
 
 
 def _gain_probes():
+    for form, route in (("2016", "dense"), ("2018", "low_rank")):
+        gain = {"kind": "kernel", "epsilon": 0.05, "iterations": 1000, "form": form, "route": route}
+        name = f"gain kernel, iterated, {form}"
+        yield name, {"study": "gain", "density": "mixture", "methods": {"m": gain}}
+        yield f"{name}, in a filter", filtering({"kind": "fpf", "gain": gain, "scheme": "euler"})
     for kind in [*GAINS.kinds, "plug-in"]:
         gain = {"kind": values_gain if kind == "plug-in" else kind} | GAIN_SETTINGS.get(kind, {})
         density, model = ("von_mises", "oscillator") if kind == "oscillator" else ("mixture", WELL)

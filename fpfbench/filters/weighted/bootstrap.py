@@ -1,6 +1,6 @@
 """The bootstrap particle filter, also called sequential importance resampling (SIR)."""
 
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 from fpfbench.components.parameters import NonNegative, Share
 from fpfbench.core.arrays import Array
@@ -10,6 +10,7 @@ from fpfbench.filters.estimates import Cloud
 from fpfbench.filters.weighted.jitter import jittered_copies
 from fpfbench.filters.weighted.resampling import Scheme, due_rows
 from fpfbench.filters.weighted.weights import Weights, copy_ancestors
+from fpfbench.models.traits import Trait
 
 
 class WeightedParticles(NamedTuple):
@@ -33,9 +34,11 @@ class Bootstrap(ParticleFilter):
     resample_below: Share = 0.5
     jitter: NonNegative = 0.0
     """Above 0 this is the regularised filter, with a bandwidth of `jitter`·N^(−1/(d+4))."""
+    weight_form: Literal["residual", "expanded"] = "residual"
+    """The log-weight: −|ΔZ − hΔt|²/2Δt, or h·ΔZ − ½|h|²Δt, which fails for a huge state."""
 
     def needs(self) -> Needs:
-        return {}
+        return {Trait.GAUSSIAN_NOISE: "weight_form"} if self.weight_form == "expanded" else {}
 
     def start(self, setting: Setting) -> WeightedParticles:
         x = setting.draws.initial_particles(setting.model, self.particles)
@@ -44,6 +47,8 @@ class Bootstrap(ParticleFilter):
     def update(
         self, state: WeightedParticles, setting: Setting, observation: Observation
     ) -> WeightedParticles:
+        if self.weight_form == "expanded":
+            return WeightedParticles(state.x, state.weights.observed_expanded(observation, state.x))
         return WeightedParticles(state.x, state.weights.observed(observation, state.x))
 
     def predict(self, state: WeightedParticles, setting: Setting, cycle: int) -> WeightedParticles:

@@ -55,6 +55,20 @@ class Weights(NamedTuple):
         misfit, level = observation.relative_misfit(x)
         return Weights.of(np.subtract(self.logs, misfit, out=misfit), self.log_scale + level)
 
+    def observed_expanded(self, observation: Observation, x: Array) -> "Weights":
+        """The same in Gaussian noise, by the textbook's log-weight h·ΔZ − ½|h|²Δt.
+
+        Its terms grow as the square of the state, while their differences between particles do
+        not. Round-off therefore decides the weights once the state is large.
+        """
+        h, increment, exposure = observation.h(x), observation.increment, observation.exposure
+        terms = h * increment
+        terms -= 0.5 * exposure * np.square(h)
+        logs = terms[..., 0] if terms.shape[-1] == 1 else terms.sum(axis=-1)
+        logs += self.logs
+        level = observation.log_normaliser() - np.square(increment).sum(axis=(1, 2)) / exposure / 2
+        return Weights.of(logs, self.log_scale + level)
+
     def draw_ancestors(self, rows: Array, scheme: Scheme, draws: Draws) -> Array:
         """For the trials `rows`, the particles that survive, as `copy_ancestors` takes them."""
         generators = draws.generators(Purpose.RESAMPLING)
