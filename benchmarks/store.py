@@ -42,7 +42,8 @@ class Store:
         self._write(self.target.places[0], range(_BATCH, 2 * _BATCH))
 
     def time_find_missing_trials(self):
-        assert self._inspect("x.zarr").missing_trials == 54 * _BATCH
+        cells = len(self.plan.problems) * len(self.plan.cells)
+        assert self._inspect("x.zarr").missing_trials == cells * _BATCH
 
     def time_read_scores(self):
         for group in open_store(self.folder / "x.zarr").children.values():
