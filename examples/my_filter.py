@@ -1,4 +1,7 @@
-"""A filter as a plain function, written for one trial."""
+"""A filter as a plain function, written for one trial.
+
+To rank it against the built-in ones: `fpfbench enter my_filter.py:perturbed_observations --quick`.
+"""
 
 import numpy as np
 

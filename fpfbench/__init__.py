@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from fpfbench.api import run
     from fpfbench.conformance import check_conformance
     from fpfbench.core.errors import InputError
+    from fpfbench.entering import enter
     from fpfbench.replaying import replay
     from fpfbench.report.exporting import export
     from fpfbench.report.figures import draw_figures, plot
@@ -39,6 +40,7 @@ _EXPORTS = {
     "check_conformance": "fpfbench.conformance",
     "open_store": "fpfbench.store.reading",
     "run": "fpfbench.api",
+    "enter": "fpfbench.entering",
     "drop": "fpfbench.store.dropping",
     "replay": "fpfbench.replaying",
     "run_filter": "fpfbench.trials.run_filter",
@@ -72,6 +74,7 @@ __all__ = [
     "crossover",
     "draw_figures",
     "drop",
+    "enter",
     "export",
     "format_table",
     "open_store",

@@ -18,8 +18,9 @@ from fpfbench.planning.per_trial import PER_TRIAL
 from fpfbench.planning.suite_files import SuiteSource, find_suite, read_table
 from fpfbench.store.checksums import damaged
 from fpfbench.store.damage import always_defined
+from fpfbench.store.entries import open_among_rivals
 from fpfbench.store.export import Slice, was_kept
-from fpfbench.store.reading import open_store, reading
+from fpfbench.store.reading import reading
 
 _PRESENTATION = ("title", "description", "figures", "claims")
 _COSTS = {COST: "cpu_time", f"{COST}_per_step": "cpu_time_per_step"}
@@ -196,7 +197,7 @@ def load(store: Source, suite: SuiteSource | None = None) -> Results:
         if suite is None:
             return store
         store = store.tree
-    tree = store if isinstance(store, xr.DataTree) else open_store(store)
+    tree = store if isinstance(store, xr.DataTree) else open_among_rivals(store)
     return Results(tree, None if suite is None else _presentation(suite))
 
 

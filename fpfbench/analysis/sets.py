@@ -7,12 +7,16 @@ import pandas as pd
 
 from fpfbench.analysis.results import Results, Source, load
 from fpfbench.planning.outline import Absent
+from fpfbench.store.entries import entry_stores
 from fpfbench.store.shipped import set_members
 
 
 def stores_of(store: Source) -> list[str] | None:
-    """The stores of a set; None for a single store."""
-    return set_members(store) if isinstance(store, str | PathLike) else None
+    """The stores of a set, or of an entry into one; None for a single store."""
+    if not isinstance(store, str | PathLike):
+        return None
+    stores = set_members(store) or entry_stores(store) or []
+    return stores if len(stores) > 1 else None
 
 
 def each_of(stores: list[str], read: Callable[[Results], object]) -> dict:

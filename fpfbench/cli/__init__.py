@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from fpfbench._version import __version__
-from fpfbench.cli import listing, plugins, replaying, reporting, running, status
+from fpfbench.cli import entering, listing, plugins, replaying, reporting, running, status
 from fpfbench.cli.encoding import spell_out_what_cannot_be_encoded
 from fpfbench.core.errors import InputError
 
@@ -22,6 +22,7 @@ app.command("conform")(plugins.conform)
 app.command("replay")(replaying.replay)
 app.command("check")(running.check)
 app.command("run")(running.run)
+app.command("enter")(entering.enter)
 app.command("drop")(running.drop)
 app.command("status")(status.status)
 app.command("table")(reporting.table)

@@ -2,6 +2,8 @@
 
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
 from typer import Argument, Exit, Option
@@ -28,6 +30,18 @@ Redo = Annotated[
     ),
 ]
 Quick = Annotated[bool, Option("--quick", help="Use the suite's reduced size.")]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Local worker processes. By default, one a core.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="A running Dask scheduler, or its file.")
+]
+Cluster = Annotated[
+    str | None, Option(metavar="PROFILE", help="Start SLURM, PBS or SSH workers from a file.")
+]
+Wait = Annotated[
+    float | None, Option(metavar="SECONDS", help="Give up after so long without any worker.")
+]
 
 
 def check(
@@ -82,45 +96,44 @@ def run(
     trials: Trials = None,
     sets: Settings = None,
     quick: Quick = False,
-    workers: Annotated[
-        int | None, Option(metavar="N", help="Local worker processes. By default, one a core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="A running Dask scheduler, or its file.")
-    ] = None,
-    cluster: Annotated[
-        str | None, Option(metavar="PROFILE", help="Start SLURM, PBS or SSH workers from a file.")
-    ] = None,
-    wait: Annotated[
-        float | None, Option(metavar="SECONDS", help="Give up after so long without any worker.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
+    wait: Wait = None,
     redo: Redo = None,
 ) -> None:
     """Run a suite, then print its table. The same command again resumes or grows the store."""
-    # A batch system or `timeout` asks with SIGTERM; the jobs and the claim must still be released.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
+    with stopping_cleanly():
         from fpfbench.runner.clusters import choose_venue
         from fpfbench.runner.driver import run_plan, store_location
-        from fpfbench.runner.errors import RunError
         from fpfbench.runner.progress import choose_display
 
         venue = choose_venue(workers, scheduler, cluster, wait=wait)
         plan = _plan(suite, trials, sets, quick)
         location = store_location(plan, out, quick)
-        try:
-            outcome = run_plan(plan, location, venue, choose_display(True), redo or ())
-        except RunError as error:
-            _fail(str(error))
+        outcome = run_plan(plan, location, venue, choose_display(True), redo or ())
         from fpfbench.report import summarise_run
 
         summarise_run(outcome.location)
+    if outcome.failure:
+        _fail(outcome.failure)
+
+
+@contextmanager
+def stopping_cleanly() -> Iterator[None]:
+    """A run that is interrupted or cannot go on ends with one message."""
+    from fpfbench.runner.errors import RunError
+
+    # A batch system or `timeout` asks with SIGTERM; the jobs and the claim must still be released.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except RunError as error:
+        _fail(str(error))
     except KeyboardInterrupt:
         _fail("interrupted. Finished batches are kept; run the same command again to resume")
     finally:
         signal.signal(signal.SIGTERM, previous)
-    if outcome.failure:
-        _fail(outcome.failure)
 
 
 def drop(

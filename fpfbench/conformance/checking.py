@@ -76,7 +76,7 @@ def check_conformance(
     for name in skip:
         if name not in _NAMES:
             raise InputError(unknown("check", name, _NAMES), "skip")
-    role = role or _role_of(component)
+    role = role or role_of(component)
     if role not in _ROLES:
         raise InputError(unknown("role", role, _ROLES), "role")
     if model is not None and role != "filter":
@@ -150,7 +150,8 @@ def _as_in_a_study() -> Iterator[None]:
         random.setstate(python_state)
 
 
-def _role_of(spec: Any) -> str:
+def role_of(spec: Any, likely: Collection[str] = ()) -> str:
+    """A name that several roles have is taken in a `likely` one."""
     code = spec.get("kind") if isinstance(spec, Mapping) else spec
     if isinstance(code, str) and (":" in code or code.endswith(".py")):
         code = discovery.load_named(code)
@@ -165,6 +166,7 @@ def _role_of(spec: Any) -> str:
         cls = code if isinstance(code, type) else type(code)
         roles = [role for role, (one, _) in _ROLES.items() if issubclass(cls, one.base)]
         roles = roles or _roles_by_signature(code)
+    roles = [role for role in roles if role in likely] or roles
     if len(roles) != 1:
         raise InputError(f"say what it is: {' or '.join(roles or _ROLES)}", "role")
     return roles[0]

@@ -18,6 +18,7 @@ from fpfbench.report.grids import Best, Grid, Sheet, as_csv, as_markdown, as_tex
 from fpfbench.report.latex import as_latex
 from fpfbench.report.marks import mark_notes, marks
 from fpfbench.report.numbers import with_uncertainty
+from fpfbench.store.entries import ENTRY, entry_notes
 
 Format = Literal["text", "csv", "markdown", "latex"]
 
@@ -93,7 +94,9 @@ def score_sheet(
     notes += score_cautions(results, cells, scores, means=statistic == "mean")
     notes += [reference_note(cells), *mark_notes(results, cells, scores)]
     if any(isinstance(entry, Best) for column in entries.values() for entry in column.values()):
-        notes.append(f"{mark}: significantly the best for its problem and column (paired trials).")
+        pairing = " (paired trials)" * results.tree.attrs.get(ENTRY, {}).get("paired", True)
+        notes.append(f"{mark}: significantly the best for its problem and column{pairing}.")
+    notes += entry_notes(results.tree)
     if counts.diverged:
         fate = "ranked as the worst" if statistic == "median" else "left out of the mean"
         notes.append(f"†k: k trials diverged, and are {fate}.")

@@ -50,6 +50,8 @@ class Venue:
     client: "Client | None"
     wait: float
     """Seconds without any worker after which the run gives up."""
+    shared: Callable[[], Connection] | None = None
+    """Gives a connection that outlives the run; see `shared_cluster`."""
 
 
 def choose_venue(
@@ -84,7 +86,9 @@ def choose_venue(
 def connected(venue: Venue, useful_workers: int) -> Iterator[Connection]:
     """`useful_workers` bounds a local cluster, so that a small study starts no idle process."""
     with ExitStack() as stack:
-        if venue.client is not None:
+        if venue.shared is not None:
+            yield venue.shared()
+        elif venue.client is not None:
             yield Connection(venue.client, "client")
         elif venue.scheduler is not None:
             yield _join(stack, venue.scheduler, venue.wait)

@@ -1,0 +1,86 @@
+"""The newcomer against every rival, at equal N, by the score that ranks each problem."""
+
+from typing import Any, NamedTuple
+
+from fpfbench.analysis.intervals import ALPHA, Interval
+from fpfbench.analysis.results import Results
+from fpfbench.analysis.samples import beats, order
+from fpfbench.planning.outline import Cell, cell_name, point_name
+from fpfbench.report.grids import Grid
+from fpfbench.report.numbers import with_limits
+
+
+class Contrast(NamedTuple):
+    problem: str
+    own: Cell
+    rival: Cell
+    measure: str
+    """"ratio" of the newcomer's mean to the rival's, or their "difference" if that has none."""
+    interval: Interval
+    outcome: str
+    """The newcomer is "better" or "worse", or that is "unresolved"."""
+
+
+def problem_name(results: Results, cell: Cell) -> str:
+    at = point_name({name: cell.at[name] for name in results.problem_dimensions})
+    return results.name + f" ({at})" * bool(at)
+
+
+def size(cell: Cell) -> Any:
+    return cell.parameters.get("particles")
+
+
+def by_problem(results: Results) -> dict[str, list[Cell]]:
+    problems: dict[str, list[Cell]] = {}
+    for cell in results.cells:
+        problems.setdefault(problem_name(results, cell), []).append(cell)
+    return problems
+
+
+def contrasts(results: Results, label: str) -> list[Contrast]:
+    """The intervals of one problem hold together. A method with no particles meets every N."""
+    score, found = results.score(None), []
+    for problem, cells in by_problem(results).items():
+        pairs = [
+            (own, rival)
+            for rival in cells
+            for own in cells
+            if own.method == label != rival.method
+            and (size(own) == size(rival) or None in (size(own), size(rival)))
+        ]
+        for own, rival in pairs:
+            mine, theirs = results.sample(own, score), results.sample(rival, score)
+            alpha = ALPHA / len(pairs)
+            outcome = "worse" if beats(theirs, mine, alpha) else "unresolved"
+            outcome = "better" if beats(mine, theirs, alpha) else outcome
+            ordering = order(mine, theirs, alpha)
+            found.append(
+                Contrast(problem, own, rival, ordering.measure, ordering.interval, outcome)
+            )
+    return found
+
+
+def contrast_grids(results: Results, found: list[Contrast], paired: bool) -> list[Grid]:
+    """For each problem, rivals down and N across."""
+    hidden = [*results.problem_dimensions, "particles"]
+    problems: dict[str, dict[tuple[str, str], dict[Any, str]]] = {}
+    for one in found:
+        text = "Δ " * (one.measure == "difference") + with_limits(one.interval)
+        text += f" {one.outcome}" * (one.outcome != "unresolved")
+        for cell in (one.own, one.rival):
+            text += " †" * (bool(results.counts(cell).diverged) and "†" not in text)
+        row = cell_name(one.own, hidden), cell_name(one.rival, hidden)
+        rows = problems.setdefault(one.problem, {})
+        rows.setdefault(row, {})[size(one.own) or size(one.rival) or 0] = text
+    grids = []
+    for problem, rows in problems.items():
+        sizes = sorted({n for row in rows.values() for n in row})
+        several = len({own for own, _ in rows}) > 1
+        lines = [
+            [f"{own} / {rival}" if several else rival, *(row.get(n, "") for n in sizes)]
+            for (own, rival), row in rows.items()
+        ]
+        title = f"{problem}: {results.metrics[0]} of {found[0].own.method} over each rival's, "
+        header = ["rival", *(f"N = {n}" if n else "any N" for n in sizes)]
+        grids.append(Grid(title + ("paired" if paired else "unpaired"), header, [lines]))
+    return grids
