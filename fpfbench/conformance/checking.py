@@ -180,7 +180,9 @@ def _roles_by_signature(code: Any) -> list[str]:
         return ["model"]
     with suppress(InputError):
         METRICS.resolve(code)
-        return ["metric"]
+        # A filter or gain may have a parameter with the name of a metric's input.
+        if "h" not in (one.name for one in entry_point(code, "evaluate")[1]):
+            return ["metric"]
     arguments = entry_point(code, "fit")[1]
     required = [one for one in arguments if one.default is one.empty]
     required = [one for one in required if one.name not in ("rng", "context")]

@@ -14,6 +14,7 @@ from fpfbench.analysis.verdicts import verdict_frame
 from fpfbench.report.grids import Grid, Sheet, as_csv, frame_grid, one_line
 from fpfbench.report.numbers import with_limits
 from fpfbench.report.tables import Format, partial_note, render
+from fpfbench.store.entries import entry_notes
 
 ORIGINS = {
     "paper": "The papers' claims",
@@ -126,4 +127,4 @@ def format_frame(data: pd.DataFrame, format: Format, note: str, *stores: Results
 
 def _store_notes(results: Results) -> list[str]:
     notes = partial_note(results, results.cells), reference_note(results.cells)
-    return list(filter(None, [*notes, few_trials_note(results)]))
+    return list(filter(None, [*notes, few_trials_note(results), *entry_notes(results.tree)]))

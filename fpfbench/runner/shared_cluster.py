@@ -4,7 +4,7 @@ import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -18,7 +18,7 @@ from fpfbench.runner.progress import Display
 from fpfbench.runner.workload import Workload
 
 _WORKER_BYTES = 200e6
-_TICK_SECONDS = 0.25
+_TICK_SECONDS = 0.1
 
 
 def local_workers(venue: Venue, task_bytes: float) -> int | None:
@@ -45,7 +45,7 @@ def one_cluster(venue: Venue, task_bytes: float) -> Iterator[Venue]:
 
 def on_workers(venue: Venue, calls: Sequence[Callable[[], Any]], display: Display) -> list[Any]:
     """What each call returns. They write no store, so they need no run."""
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     with connected(venue, len(calls)) as connection:
         client, staffed = connection.client, time.monotonic()
@@ -57,8 +57,7 @@ def on_workers(venue: Venue, calls: Sequence[Callable[[], Any]], display: Displa
                     staffed = time.monotonic()
                 elif time.monotonic() - staffed > venue.wait:
                     raise RunError(f"no worker came in {venue.wait:g} s; allow more with --wait")
-                with suppress(TimeoutError):
-                    wait(waiting, timeout=_TICK_SECONDS)
+                time.sleep(_TICK_SECONDS)
             return [future.result() for future in futures]
         except (CancelledError, KilledWorker, OSError) as error:
             raise RunError(f"lost the cluster ({error}); run the same command again") from None

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from fpfbench.core.errors import InputError, nearest_name
+from fpfbench.planning.standard_set import members
 from fpfbench.planning.suite_files import shipped_datasets
 
 _STANDARD = "standard"
@@ -16,12 +17,6 @@ def locate(store: str | PathLike[str]) -> str:
     if _is_bare(name) and (path := shipped_datasets().get(name)):
         return str(path)
     return name
-
-
-def members(name: str) -> list[str] | None:
-    """The shipped datasets of the standard set, if that is what is named."""
-    found = [one for one in shipped_datasets() if one.startswith("standard1-")]
-    return found if found and name in (_STANDARD, "standard1") else None
 
 
 def set_members(store: str | PathLike[str]) -> list[str] | None:

@@ -39,6 +39,7 @@ def dataset(tmp_path_factory, client):
         name="tiny",
         trials=24,
         batch=24,
+        timing=True,
         metrics=["mean_mse"],
         time={"step": 0.02, "horizon": 0.2},
         sweep={"particles": [30, 60]},
