@@ -25,7 +25,8 @@ def control_for(dataset: Results, plan: Plan) -> Control:
     """`plan` is the newcomer's, which poses the dataset's problems."""
     trials = range(min(_TRIALS, dataset.trials))
     usable = [cell for cell in dataset.cells if _is_usable(dataset, cell)]
-    repeats, yardsticks = [], []
+    repeats: list[Repeat] = []
+    yardsticks = []
     for placed in plan.problems:
         cells = [cell for cell in usable if placed.coordinates.items() <= cell.at.items()]
         # A method with particles repeats only if the random streams do too.

@@ -65,11 +65,7 @@ class Entry:
     def figure(self) -> "Figure":
         from fpfbench.entering.figure import draw_entry
 
-        trials = " or ".join(dict.fromkeys(f"{one.trials:,}" for one in self._studies))
-        note = f"Means of {trials} trials, with 95% intervals. Dashed: a method with no particles."
-        if any(one.counts(*one.cells).failed for one in self._studies):
-            note += " Hollow: some trials failed."
-        return draw_entry(self._studies, self.label, note)
+        return draw_entry(self._studies, self.label)
 
     @property
     def notes(self) -> list[str]:

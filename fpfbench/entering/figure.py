@@ -1,93 +1,131 @@
-"""The newcomer among its rivals: a panel for each problem, with the score against N."""
+"""The newcomer among its rivals, with a panel for each problem."""
 
 from collections.abc import Sequence
 from math import ceil
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import NullFormatter, NullLocator
 
 from fpfbench.analysis.results import Results
 from fpfbench.entering.contrasts import by_problem, size
 from fpfbench.planning.outline import Cell, cell_name, curves
 from fpfbench.report.figures.style import COLOURS, house_style, literal
 
-_MOST_COLUMNS = 4
+Look = dict[str, Any]
+
 _EXACT = 1e-20
 """A rival below this is the reference itself, which no logarithmic axis can show."""
-_OWN = {"color": COLOURS[1], "marker": "o", "linewidth": 1.8, "zorder": 4}
-_BEST = {"color": COLOURS[0], "marker": "s", "markersize": 3.5, "zorder": 3}
-_RIVAL = {"color": "0.7", "marker": ".", "markersize": 3, "linewidth": 0.8}
+_OWN: Look = {"color": COLOURS[1], "marker": "o", "linewidth": 1.8, "zorder": 4}
+_BEST: Look = {"color": COLOURS[0], "marker": "s", "markersize": 3.5, "zorder": 3}
+_RIVAL: Look = {"color": "0.65", "marker": ".", "markersize": 4, "linewidth": 0.8}
 
 
-def draw_entry(studies: Sequence[Results], label: str, note: str) -> Figure:
+def draw_entry(studies: Sequence[Results], label: str) -> Figure:
     panels = [
-        (results, name, cells)
+        _Panel(results, name, cells, label)
         for results in studies
         for name, cells in by_problem(results).items()
         if any(cell.method == label for cell in cells)
     ]
-    rows = ceil(len(panels) / _MOST_COLUMNS)
-    columns = ceil(len(panels) / rows)
+    listed = max((len(panel.cells) for panel in panels if not panel.has_curves), default=0)
+    most, width = (3, 3.8) if listed else (4, 2.8)
+    rows = ceil(len(panels) / most)
+    columns, height = ceil(len(panels) / rows), max(2.5, 0.16 * listed + 1)
+    trials = " or ".join(dict.fromkeys(f"{one.trials:,}" for one in studies))
+    note = f"Means of {trials} trials, with 95% intervals."
+    if any(size(cell) is None for panel in panels if panel.has_curves for cell in panel.cells):
+        note += " Dashed: a method with no particles."
+    if any(any(panel.failed.values()) for panel in panels):
+        note += " Hollow: some trials failed, and are left out."
     with house_style(), np.errstate(all="ignore"):
-        figure = Figure((max(2.7 * columns, 5), 2.4 * rows + 0.9), layout="constrained")
-        for index, (results, name, cells) in enumerate(panels, 1):
-            axes = figure.add_subplot(rows, columns, index)
-            axes.set_title(literal(name).replace(" (", "\n("))
-            _draw_panel(axes, results, cells, label)
-        looks = {literal(label): _OWN, "best rival at the largest N": _BEST, "other rivals": _RIVAL}
-        handles = [Line2D([], [], **look) for look in looks.values()]  # type: ignore[arg-type]
+        figure = Figure((max(width * columns, 6), height * rows + 0.9), layout="constrained")
+        for index, panel in enumerate(panels, 1):
+            panel.draw(figure.add_subplot(rows, columns, index))
+        looks = {literal(label): _OWN, "best rival at the largest N": _BEST, "others": _RIVAL}
+        handles = [Line2D([], [], **look) for look in looks.values()]
         figure.legend(handles, looks, loc="outside upper center", ncols=3)
-        figure.supxlabel(literal(note), fontsize="small", wrap=True)
+        figure.supxlabel(note, fontsize="small", wrap=True)
     return figure
 
 
-def _draw_panel(axes: Axes, results: Results, cells: list[Cell], label: str) -> None:
-    score = results.score(None)
-    means = {cell: results.sample(cell, score).mean() for cell in cells}
-    lines = [
-        curve
-        for curve in curves(cells, "particles")
-        if curve[0].method == label or any(abs(means[cell].estimate) > _EXACT for cell in curve)
-    ]
-    sizes = sorted({size(cell) for cell in cells} - {None})
-    largest = max((size(cell) or 0 for cell in cells if cell.method == label), default=0)
-    largest = largest or max(sizes, default=0)
-    sign = -1 if score.better == "higher" else 1
-    finalists = {
-        index: sign * means[cell].estimate
-        for index, curve in enumerate(lines)
-        for cell in curve
-        if cell.method != label
-        and size(cell) in (None, largest)
-        and not results.counts(cell).failed
-    }
-    best = min(finalists, key=finalists.__getitem__, default=None)
-    for index, curve in enumerate(lines):
-        is_own = curve[0].method == label
-        look: dict = _OWN if is_own else _BEST if index == best else _RIVAL
-        mean, low, high = np.transpose([means[cell] for cell in curve])
-        if size(curve[0]) is None:
-            axes.axhline(mean[0], **look | {"marker": "", "linestyle": "--"})
-            continue
-        x = [size(cell) for cell in curve]
-        axes.plot(x, mean, **look)
-        if look is not _RIVAL:
-            axes.vlines(x, low, high, color=look["color"], linewidth=1, zorder=look["zorder"])
-            failed = np.array([results.counts(cell).failed > 0 for cell in curve])
-            hollow = look | {"linestyle": "", "markerfacecolor": "white"}
-            axes.plot(np.array(x)[failed], mean[failed], **hollow)
-    if best is not None:
-        name = cell_name(lines[best][0], [*results.problem_dimensions, "particles"])
-        axes.set_xlabel(literal(f"N; best rival: {name}"))
-    else:
-        axes.set_xlabel("N")
-    shown = [means[cell].estimate for curve in lines for cell in curve]
-    if np.nanmin([*shown, np.inf]) > 0 and np.isfinite(shown).any():
-        axes.set_yscale("log")
-    axes.set_xscale("log")
-    axes.set_xticks(sizes, map(str, sizes))
-    axes.xaxis.set_minor_locator(NullLocator())
-    axes.set_ylabel(literal(score.name))
+class _Panel:
+    """The score against N; where no method sweeps N, a row for each method."""
+
+    def __init__(self, results: Results, name: str, cells: list[Cell], label: str) -> None:
+        self.name, self.label, self.score = name, label, results.score(None)
+        self.shared = results.problem_dimensions
+        self.means = {cell: results.sample(cell, self.score).mean() for cell in cells}
+        self.failed = {cell: bool(results.counts(cell).failed) for cell in cells}
+        self.cells = [c for c in cells if c.method == label or abs(self.means[c].estimate) > _EXACT]
+        self.curves = curves(self.cells, "particles")
+        self.has_curves = any(len(curve) > 1 for curve in self.curves)
+        self.sizes = sorted({size(cell) for cell in self.cells} - {None})
+        own = [size(cell) for cell in cells if cell.method == label and size(cell)]
+        largest = None, max(own or self.sizes, default=None)
+        rivals = [c for c in self.cells if c.method != label and size(c) in largest]
+        self.best = min((c for c in rivals if not self.failed[c]), key=self._loss, default=None)
+
+    def draw(self, axes: Axes) -> None:
+        axes.set_title(literal(self.name).replace(" (", "\n("))
+        shown = np.array([self.means[cell].estimate for cell in self.cells])
+        shown = shown[np.isfinite(shown)]
+        is_wide = len(shown) and 0 < 10 * shown.min() < shown.max()
+        draw = self._draw_curves if self.has_curves else self._draw_rows
+        draw(axes, "log" if is_wide else "linear")
+
+    def _draw_curves(self, axes: Axes, scale: str) -> None:
+        across = "N"
+        for curve in self.curves:
+            look, (mean, low, high) = self._look(curve), np.array([self.means[c] for c in curve]).T
+            if look is _BEST:
+                across += "\nbest rival: " + literal(
+                    cell_name(curve[0], [*self.shared, "particles"])
+                )
+            if size(curve[0]) is None:
+                level: Look = look | {"marker": "", "linestyle": "--"}
+                axes.axhline(mean[0], **level)
+                continue
+            x, failed = np.array([size(c) for c in curve]), [self.failed[c] for c in curve]
+            axes.plot(x, mean, **look)
+            axes.plot(x[failed], mean[failed], **_hollow(look))
+            if look is not _RIVAL:
+                axes.vlines(x, low, high, color=look["color"], linewidth=1, zorder=look["zorder"])
+        axes.set(xscale="log", yscale=scale, xlabel=across)
+        axes.set_ylabel(literal(self.score.name))
+        ticks = self.sizes[:: ceil(len(self.sizes) / 5)]
+        axes.set_xticks(ticks, map(str, ticks))
+        axes.xaxis.set_minor_locator(NullLocator())
+
+    def _draw_rows(self, axes: Axes, scale: str) -> None:
+        cells = sorted(self.cells, key=self._loss, reverse=True)
+        for row, cell in enumerate(cells):
+            look, (mean, low, high) = self._look([cell]), self.means[cell]
+            axes.hlines(row, low, high, color=look["color"], linewidth=1)
+            axes.plot([mean], [row], **(_hollow(look) if self.failed[cell] else look))
+        names = [
+            cell_name(cell, [*self.shared, "particles"])
+            + f", N = {size(cell)}" * bool(len(self.sizes) > 1 and size(cell))
+            for cell in cells
+        ]
+        axes.set_yticks(range(len(cells)), map(literal, names))
+        at = f", N = {self.sizes[0]}" if len(self.sizes) == 1 else ""
+        axes.set(xscale=scale, xlabel=literal(self.score.name) + at, ylim=(-0.6, len(cells) - 0.4))
+        if scale == "log":
+            axes.xaxis.set_minor_formatter(NullFormatter())
+        else:
+            axes.locator_params(axis="x", nbins=3)
+
+    def _look(self, curve: list[Cell]) -> Look:
+        return _OWN if curve[0].method == self.label else _BEST if self.best in curve else _RIVAL
+
+    def _loss(self, cell: Cell) -> float:
+        loss = self.means[cell].estimate * (-1 if self.score.better == "higher" else 1)
+        return np.inf if np.isnan(loss) else loss
+
+
+def _hollow(look: Look) -> Look:
+    return look | {"linestyle": "", "markerfacecolor": "white", "markersize": 4.5}

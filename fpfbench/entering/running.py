@@ -83,7 +83,7 @@ def enter(
     )
     if trials is not None and (type(trials) is not int or trials < 2):
         raise InputError(f"expected a whole number of at least 2, got {trials!r}", "trials")
-    datasets = [Results(open_store(name)) for name in set_members(into) or [into]]
+    datasets = [Results(open_store(name)) for name in set_members(into) or [os.fspath(into)]]
     gains_only = all(one.suite["study"] == "gain" for one in datasets)
     newcomer = newcomer_from(kind, settings or {}, role, label, gains_only)
     folder = _folder(out, f"{newcomer.label}-{Path(into).stem}{'-quick' * quick}")
@@ -129,7 +129,8 @@ def _planned(
     suite: SuiteSource | None,
 ) -> tuple[list[_Heat], dict[str, str]]:
     """Also why each problem that the newcomer cannot serve is skipped."""
-    heats, skipped, plugins = [], {}, Plugins(suite, None)
+    heats, plugins = [], Plugins(suite, None)
+    skipped: dict[str, str] = {}
     for dataset in datasets:
         trials = min(most or dataset.trials, dataset.trials)
         plan = entry_plan(dataset, newcomer, trials, plugins, suite)

@@ -29,7 +29,9 @@ WRITE = Entry.write
 
 @pytest.fixture(scope="module")
 def client():
-    with Client(processes=False, n_workers=1, threads_per_worker=1, set_as_default=False, **LOCAL) as one:
+    with Client(
+        processes=False, n_workers=1, threads_per_worker=1, set_as_default=False, **LOCAL
+    ) as one:
         yield one
 
 
