@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fpfbench.analysis.calibration import spread_to_error
     from fpfbench.analysis.comparisons import compare, compare_methods
     from fpfbench.analysis.crossover import crossover
+    from fpfbench.analysis.leaderboard import leaderboard
     from fpfbench.analysis.scaling import cost_to_reach, rates, trials_needed
     from fpfbench.analysis.summary import table
     from fpfbench.analysis.verdicts import verify
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from fpfbench.replaying import replay
     from fpfbench.report.exporting import export
     from fpfbench.report.figures import draw_figures, plot
+    from fpfbench.report.leaderboard import format_leaderboard
     from fpfbench.report.site import write_report
     from fpfbench.report.tables import format_table
     from fpfbench.runner.errors import RunError
@@ -54,6 +56,8 @@ _EXPORTS = {
     "crossover": "fpfbench.analysis.crossover",
     "spread_to_error": "fpfbench.analysis.calibration",
     "trials_needed": "fpfbench.analysis.scaling",
+    "leaderboard": "fpfbench.analysis.leaderboard",
+    "format_leaderboard": "fpfbench.report.leaderboard",
     "format_table": "fpfbench.report.tables",
     "plot": "fpfbench.report.figures",
     "draw_figures": "fpfbench.report.figures",
@@ -76,7 +80,9 @@ __all__ = [
     "drop",
     "enter",
     "export",
+    "format_leaderboard",
     "format_table",
+    "leaderboard",
     "open_store",
     "plot",
     "rates",

@@ -87,7 +87,7 @@ class Leader(NamedTuple):
 def leaders(results: "Results", score: Score) -> Iterator[Leader]:
     """For each problem and some budgets of CPU time, the lowest mean within that budget."""
     problems: dict[tuple, list[Cell]] = {}
-    for cell in filterfalse(_reads_the_reference, results.cells):
+    for cell in filterfalse(reads_the_reference, results.cells):
         problems.setdefault(tuple(cell.at[n] for n in results.problem_dimensions), []).append(cell)
     for point, cells in problems.items():
         at = dict(zip(results.problem_dimensions, point, strict=True))
@@ -111,7 +111,7 @@ def _budgets(costs: list[float]) -> list[float]:
     return [high for low, high in pairwise(ladder) if high >= min(known) and low < max(known)]
 
 
-def _reads_the_reference(cell: Cell) -> bool:
+def reads_the_reference(cell: Cell) -> bool:
     gain = GAINS.kinds.get(cell.parameters.get("gain.kind", ""))
     by_quadrature = cell.parameters.get("gain.assembly") == "quadrature"
     return by_quadrature or getattr(gain, "needs_density", False) is True

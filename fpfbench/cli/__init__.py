@@ -6,7 +6,16 @@ from typing import Annotated
 import typer
 
 from fpfbench._version import __version__
-from fpfbench.cli import entering, listing, plugins, replaying, reporting, running, status
+from fpfbench.cli import (
+    entering,
+    leaderboard,
+    listing,
+    plugins,
+    replaying,
+    reporting,
+    running,
+    status,
+)
 from fpfbench.cli.encoding import spell_out_what_cannot_be_encoded
 from fpfbench.core.errors import InputError
 
@@ -26,6 +35,7 @@ app.command("enter")(entering.enter)
 app.command("drop")(running.drop)
 app.command("status")(status.status)
 app.command("table")(reporting.table)
+app.command("leaderboard")(leaderboard.leaderboard)
 app.command("verify")(reporting.verify)
 app.command("report")(reporting.report)
 app.command("export")(reporting.export)

@@ -155,7 +155,7 @@ def _facts(facts: Mapping[str, Any]) -> Grid:
     return Grid("", ["item", "value"], [[row] for row in rows], prose=(1,))
 
 
-def _write_page(target: Path, template: str, /, **values: Any) -> None:
+def filled_template(template: str, /, **values: Any) -> str:
     environment = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
@@ -163,6 +163,10 @@ def _write_page(target: Path, template: str, /, **values: Any) -> None:
         trim_blocks=True,
     )
     environment.tests["best"] = lambda entry: isinstance(entry, Best)
-    page = environment.get_template(template).render(values)
+    return environment.get_template(template).render(values)
+
+
+def _write_page(target: Path, template: str, /, **values: Any) -> None:
+    page = filled_template(template, **values)
     target.mkdir(parents=True, exist_ok=True)
     (target / "index.html").write_text(page, encoding="utf-8")

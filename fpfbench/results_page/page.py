@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from fpfbench.analysis.cautions import few_trials_note
 from fpfbench.analysis.claims import Judgement
+from fpfbench.analysis.leaderboard import Board
 from fpfbench.analysis.results import Results, load
 from fpfbench.analysis.verdicts import judge
 from fpfbench.core.errors import InputError
@@ -14,6 +15,7 @@ from fpfbench.planning.figures import FigureEntry
 from fpfbench.planning.outline import Absent
 from fpfbench.planning.presentation import figures_of
 from fpfbench.report.grids import Sheet, as_markdown, markdown_rows, markdown_text
+from fpfbench.report.leaderboard.sheets import sheet
 from fpfbench.report.tables import partial_note
 from fpfbench.report.verdicts import tally, verdict_grid
 from fpfbench.results_page.findings import findings
@@ -149,8 +151,14 @@ def _leaderboard(standard: list[Results]) -> list[str]:
     """The section on the standard set, from its datasets."""
     if not standard:
         return []
-    names = ", ".join(markdown_text(results.name) for results in standard)
-    return ["## Leaderboard", f"`fpfbench leaderboard` ranks every filter on {names}."]
+    board = Board(standard)
+    overall = sheet(board, board.headline, summary=False)
+    return [
+        "## Leaderboard",
+        "Every filter on the [standard set](leaderboard.md). `fpfbench leaderboard` gives the "
+        "ranks on each problem.",
+        as_markdown(Sheet("", overall.grids, overall.notes)).rstrip(),
+    ]
 
 
 def _paper_rows(studies: list[_Study]) -> str:

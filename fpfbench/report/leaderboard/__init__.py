@@ -1,0 +1,38 @@
+"""The leaderboard as text, CSV, Markdown, LaTeX or a page."""
+
+from collections.abc import Sequence
+from typing import Literal, get_args
+
+from fpfbench.analysis.leaderboard import Board, By, Stores
+from fpfbench.analysis.leaderboard.long_form import long_form
+from fpfbench.core.errors import InputError, unknown
+from fpfbench.report.grids import Sheet, as_csv
+from fpfbench.report.leaderboard.sheets import sheets
+from fpfbench.report.tables import render
+
+Format = Literal["text", "csv", "markdown", "latex", "html"]
+
+
+def format_leaderboard(
+    stores: Stores = None,
+    format: Format = "text",
+    *,
+    problems: str | Sequence[str] | None = None,
+    by: By | None = None,
+    metric: str | None = None,
+) -> str:
+    """What `fpfbench leaderboard` prints. CSV and HTML have every problem unless some are named."""
+    if format not in get_args(Format):
+        raise InputError(unknown("format", format, get_args(Format)))
+    board = Board(stores, metric)
+    if format == "csv":
+        return as_csv(long_form(board, problems, by))
+    if format == "html":
+        from fpfbench.report.leaderboard.page import page
+
+        return page(board, board.problems(problems), by)
+    found = sheets(board, board.problems(problems or board.headline), by)
+    if format == "latex":
+        # A caption is made of the notes, and would not say which problem it is about.
+        found = [Sheet(one.title, one.grids, [f"{one.title}.", *one.notes]) for one in found]
+    return "\n".join(render(sheet, format) for sheet in found)

@@ -1,0 +1,91 @@
+"""The leaderboard's tables: methods down, and N or budgets across."""
+
+from collections.abc import Sequence
+
+from fpfbench.analysis.costs import PER_TRIAL_MARK
+from fpfbench.analysis.leaderboard import OVERALL, Board, By, Column, Place
+from fpfbench.analysis.reference_error import FLOOR_MARK, NEAR
+from fpfbench.report.grids import Grid, Sheet
+from fpfbench.report.leaderboard import notes
+from fpfbench.report.numbers import MISSING, number, with_uncertainty
+
+TERMS: dict[By, str] = {"particles": "At equal N", "cost": "At equal cost"}
+_MOST_ACROSS = 12
+
+
+def sheets(board: Board, problems: Sequence[str], by: By | None = None) -> list[Sheet]:
+    return [sheet(board, problem, by) for problem in problems]
+
+
+def sheet(board: Board, problem: str, by: By | None = None, summary: bool = True) -> Sheet:
+    """With `summary`, the overall ranking is followed by the ranks on each problem."""
+    columns = board.columns(problem, by)
+    groups = [group for kind in TERMS if (group := [one for one in columns if one.by == kind])]
+    grids = [_grid(board, problem, group) for group in groups]
+    if problem == OVERALL and summary and len(board.contests) <= _MOST_ACROSS:
+        grids += [_by_problem(board, group) for group in groups]
+    text = " ".join(entry for grid in grids for row in grid.blocks[0] for entry in row)
+    return Sheet(title(board, problem), grids, notes.notes(board, problem, columns, text))
+
+
+def title(board: Board, problem: str) -> str:
+    if problem == OVERALL:
+        return f"Overall, on {len(board.contests)} problems"
+    return f"{problem}, by {board.contests[problem].score.name}"
+
+
+def heading(board: Board, problem: str, column: Column) -> str:
+    if column.by == "particles":
+        return f"N = {column.value:,}" if column.value else "any N"
+    if problem == OVERALL:
+        return f"budget {column.value}×"
+    seconds = board.seconds(board.contests[problem], column.value or 1)
+    return f"{column.value}× = {number(1e3 * seconds, 2)} ms"
+
+
+def rank(place: Place) -> str:
+    return "–".join(map(str, dict.fromkeys(place.ranks))) if place.ranks else MISSING
+
+
+def label(board: Board, method: str) -> str:
+    runs = [run for contest in board.contests.values() for run in contest.runs.get(method, ())]
+    return method + f" {PER_TRIAL_MARK}" * any(r.results.called_per_trial(r.cell) for r in runs)
+
+
+def _grid(board: Board, problem: str, columns: list[Column]) -> Grid:
+    header, rows = ["method"], []
+    for column in columns:
+        header += ["rank", heading(board, problem, column)]
+    for method in board.order(problem, columns):
+        if problem == OVERALL or method in board.contests[problem].runs:
+            rows.append([label(board, method)])
+            for column in columns:
+                place = board.places(problem, column)[method]
+                rows[-1] += [rank(place), place.absent or _entry(board, problem, place)]
+    return Grid(TERMS[columns[0].by], header, [rows])
+
+
+def _entry(board: Board, problem: str, place: Place) -> str:
+    words = [with_uncertainty(place.score)]
+    if problem == OVERALL:
+        served, total = len(place.standings), len(board.contests)
+        words += [f"({served}/{total})"] * (served < total)
+    elif floor := board.contests[problem].floor:
+        words += [FLOOR_MARK] * (place.score.estimate < NEAR * floor.value)
+    words += [f"{notes.FAILED}{place.failed}"] * bool(place.failed)
+    words += [f"{notes.CAPPED}{place.capped}"] * bool(place.capped and problem != OVERALL)
+    return " ".join(words + [notes.SHORT] * place.short)
+
+
+def _by_problem(board: Board, columns: list[Column]) -> Grid:
+    """In the middle column."""
+    column = columns[len(columns) // 2]
+    rows = []
+    for method in board.order(OVERALL, columns):
+        places = [board.places(problem, column)[method] for problem in board.contests]
+        entries = [
+            one.absent or rank(one) + f" {notes.FAILED}" * bool(one.failed) for one in places
+        ]
+        rows.append([label(board, method), *entries])
+    name = f"Ranks on each problem, at {heading(board, OVERALL, column)}"
+    return Grid(name, ["method", *board.contests], [rows])
