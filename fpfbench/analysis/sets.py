@@ -7,7 +7,7 @@ import pandas as pd
 
 from fpfbench.analysis.results import Results, Source, load
 from fpfbench.planning.outline import Absent
-from fpfbench.store.entries import entry_stores
+from fpfbench.store.entries import entry_stores, skipped_datasets
 from fpfbench.store.shipped import set_members
 
 
@@ -17,6 +17,12 @@ def stores_of(store: Source) -> list[str] | None:
         return None
     stores = set_members(store) or entry_stores(store) or []
     return stores if len(stores) > 1 else None
+
+
+def ranked_stores(store: Source) -> list[Source]:
+    """An entry is ranked over its whole set, so that skipping a hard problem gains nothing."""
+    skipped = skipped_datasets(store) if isinstance(store, str | PathLike) else []
+    return [*(stores_of(store) or [store]), *skipped]
 
 
 def each_of(stores: list[str], read: Callable[[Results], object]) -> dict:

@@ -1,20 +1,24 @@
 """What `enter` returns: the newcomer's place among its rivals, as tables and a figure."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
 import pandas as pd
 
+from fpfbench.analysis.leaderboard import Board
+from fpfbench.analysis.leaderboard.long_form import long_form
 from fpfbench.analysis.results import Results, load
 from fpfbench.analysis.sets import stacked
 from fpfbench.analysis.summary import table
 from fpfbench.core.errors import InputError, unknown
 from fpfbench.entering.contrasts import Contrast, contrast_grids, contrasts, size
+from fpfbench.entering.ranks import rank_sheets
 from fpfbench.report.grids import Grid, Sheet, as_csv
 from fpfbench.report.tables import Format, render, score_sheet
-from fpfbench.store.entries import ENTRY, entry_notes
+from fpfbench.store.entries import ENTRY, entry_notes, skipped_datasets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,6 +54,10 @@ class Entry:
         tables = {results.name: table(results) for results in self._studies}
         return stacked(tables) if len(tables) > 1 else next(iter(tables.values()))
 
+    def ranks(self) -> pd.DataFrame:
+        """The leaderboard in long form, with the newcomer among its rivals."""
+        return long_form(self._board, None, None)
+
     def comparisons(self) -> pd.DataFrame:
         """A row for each problem, N and rival, by the problem's first metric."""
         rows = [
@@ -69,15 +77,8 @@ class Entry:
 
     @property
     def notes(self) -> list[str]:
-        """What the numbers rest on. One that holds for only some datasets names them."""
-        holders: dict[str, list[str]] = {}
-        for results in self._studies:
-            for note in entry_notes(results.tree):
-                holders.setdefault(note, []).append(results.name)
-        notes = [
-            note if len(names) == len(self._studies) else f"{', '.join(names)}: {note}"
-            for note, names in holders.items()
-        ]
+        """What the numbers rest on."""
+        notes = entry_notes(*(results.tree for results in self._studies))
         return notes + [f"Skipped {name}: {reason}" for name, reason in self.skipped.items()]
 
     def format(self, format: Format = "text") -> str:
@@ -92,11 +93,16 @@ class Entry:
             for grid in contrast_grids(results, found, _is_paired(results))
         ]
         notes = [_LEGEND, *(text for mark, text in _MARKS.items() if _shows(grids, mark))]
-        ranks = self._rank_sheet
-        sheets = [
-            Sheet(f"{self.label} against each rival", grids, notes),
-            Sheet(ranks.title, ranks.grids, [*ranks.notes, *self.notes]),
-        ]
+        sheets = [Sheet(f"{self.label} against each rival", grids, notes)]
+        try:
+            sheets += rank_sheets(self._board, self.label)
+        except InputError as error:
+            sheets.append(Sheet("", [], [f"No ranks: {error.problem}."]))
+        if format == "latex":
+            # Each caption must stand alone.
+            return "\n".join(_captioned(sheet, self.notes) for sheet in sheets)
+        sheets = [replace(s, notes=[n for n in s.notes if n not in self.notes]) for s in sheets]
+        sheets[-1].notes.extend(self.notes)
         return "\n".join(render(sheet, format) for sheet in sheets)
 
     def write(self) -> list[Path]:
@@ -109,7 +115,7 @@ class Entry:
             "figure.png": image(figure, "png"),
             "figure.pdf": image(figure, "pdf"),
             "ranks.tex": self.format("latex").encode(),
-            "table.tex": "\n".join(map(_named_latex, scores)).encode(),
+            "table.tex": "\n".join(map(_captioned, scores)).encode(),
         }
         try:
             for name, content in files.items():
@@ -127,8 +133,11 @@ class Entry:
         return [contrasts(results, self.label) for results in self._studies]
 
     @cached_property
-    def _rank_sheet(self) -> Sheet:
-        return Sheet("", [])
+    def _board(self) -> Board:
+        board = Board([*self._studies, *skipped_datasets(self.folder)])
+        for contest in board.contests.values():
+            contest.refused |= {self.label} - contest.runs.keys()
+        return board
 
 
 def _is_paired(results: Results) -> bool:
@@ -139,6 +148,9 @@ def _shows(grids: list[Grid], mark: str) -> bool:
     return any(mark in text for grid in grids for row in grid.blocks[0] for text in row[1:])
 
 
-def _named_latex(sheet: Sheet) -> str:
+def _captioned(sheet: Sheet, notes: Sequence[str] = ()) -> str:
     """A caption is made of the notes, and would not say which problem it is about."""
-    return render(Sheet(sheet.title, sheet.grids, [f"{sheet.title}.", *sheet.notes]), "latex")
+    title = [f"{sheet.title}."] * bool(sheet.title)
+    return render(
+        replace(sheet, notes=list(dict.fromkeys([*title, *sheet.notes, *notes]))), "latex"
+    )

@@ -102,6 +102,8 @@ def enter(
         raise InputError(f"{free} can serve no problem of {os.fspath(into)}:{reasons}")
     for name, reason in skipped.items():
         display.say(f"Skipping {name}: {reason}")
+    entered = [heat.dataset for heat in heats]
+    record.skipped = [_rivals(one) for one in datasets if one not in entered]
     _run(heats, record, folder, venue, display)
     entry = Entry(folder, free, [heat.store for heat in heats], skipped)
     for path in entry.write():

@@ -6,6 +6,7 @@ says what a control run found, so that a reader can put the two together.
 
 import json
 import os
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -15,6 +16,7 @@ import xarray as xr
 
 from fpfbench.core.errors import InputError
 from fpfbench.planning.outputs import COST
+from fpfbench.planning.standard_set import problem_name
 from fpfbench.planning.suite_files import shipped_datasets
 from fpfbench.store.files import files_at
 from fpfbench.store.reading import open_store, reading
@@ -40,6 +42,8 @@ class EntryRecord:
     label: str
     stores: dict[str, Entered] = field(default_factory=dict)
     """By the store's name in the folder."""
+    skipped: list[str] = field(default_factory=list)
+    """The datasets of the set that it cannot serve, which still count in an overall rank."""
 
     def write(self, folder: Path) -> None:
         files_at(folder).write(RECORD, json.dumps(asdict(self), indent=1).encode())
@@ -53,7 +57,7 @@ def read_record(folder: str | PathLike[str]) -> EntryRecord | None:
     try:
         table = json.loads(path.read_bytes())
         stores = {name: Entered(**one) for name, one in table["stores"].items()}
-        return EntryRecord(str(table["label"]), stores)
+        return EntryRecord(str(table["label"]), stores, list(map(str, table["skipped"])))
     except (OSError, ValueError, TypeError, KeyError, AttributeError):
         raise InputError(f"{path}: cannot be read; delete it, and enter again") from None
 
@@ -67,6 +71,16 @@ def entry_stores(folder: str | PathLike[str]) -> list[str] | None:
     return [str(Path(folder, name)) for name in record.stores]
 
 
+def skipped_datasets(folder: str | PathLike[str]) -> list[str]:
+    record = read_record(folder)
+    return list(map(_dataset, record.skipped)) if record else []
+
+
+def _dataset(name: str) -> str:
+    """The shipped one, whatever the working folder holds."""
+    return str(shipped_datasets().get(name, name))
+
+
 def open_among_rivals(location: str | PathLike[str]) -> xr.DataTree:
     """As `open_store`, but a newcomer comes with the methods of the dataset that it entered."""
     name = os.fspath(location)
@@ -78,7 +92,7 @@ def open_among_rivals(location: str | PathLike[str]) -> xr.DataTree:
     if record is None or path.name not in record.stores:
         return tree
     entered = record.stores[path.name]
-    rivals = open_store(shipped_datasets().get(entered.rivals, entered.rivals))
+    rivals = open_store(_dataset(entered.rivals))
     if not _is_one_study(rivals, tree, record.label):
         raise InputError(f"{name}: {entered.rivals} has changed since; enter it again")
     with reading(name):
@@ -120,24 +134,33 @@ def _joined(rivals: xr.DataTree, own: xr.DataTree, label: str, entered: Entered)
     return xr.DataTree.from_dict(groups)
 
 
-def entry_notes(tree: xr.DataTree) -> list[str]:
-    """What a reader of a joined tree's numbers must know; nothing for any other tree."""
-    if not (about := tree.attrs.get(ENTRY)):
-        return []
-    label, notes = about["label"], []
-    if about["trials"] < about["of_trials"]:
-        notes.append(
-            f"Quick form: the first {about['trials']:,} of {about['of_trials']:,} trials, "
-            "for every method."
+def entry_notes(*trees: xr.DataTree) -> list[str]:
+    """What a reader of joined trees' numbers must know; nothing for any other tree."""
+    entries: dict[str, dict[str, dict]] = {}
+    for tree in (one for one in trees if ENTRY in one.attrs):
+        about = tree.attrs[ENTRY]
+        entries.setdefault(about["label"], {})[problem_name(tree.attrs["suite"]["name"])] = about
+    return list(dict.fromkeys(note for item in entries.items() for note in _notes(*item)))
+
+
+def _notes(label: str, datasets: dict[str, dict]) -> Iterator[str]:
+    several = len(datasets) > 1
+    for about in datasets.values():
+        if (used := about["trials"]) < (held := about["of_trials"]):
+            yield f"Quick form: the first {used:,} of {held:,} trials, for every method."
+    if unpaired := [name for name, about in datasets.items() if not about["paired"]]:
+        where = f" on {', '.join(unpaired)}" * several
+        yield (
+            f"Comparisons with {label} are unpaired{where}: the stored trials were not seen to "
+            "repeat where it ran."
         )
-    if not about["paired"]:
-        notes.append(
-            f"Comparisons with {label} are unpaired: the stored trials were not seen to repeat "
-            "where it ran."
+    factors = [
+        f"{about['cost_factor']:.2f}" + f" ({name})" * several
+        for name, about in datasets.items()
+        if about["cost_factor"]
+    ]
+    if factors:
+        yield (
+            f"To put it on the scale of the stored costs, the {COST} of {label} is multiplied by "
+            f"{', '.join(factors)}."
         )
-    if about["cost_factor"]:
-        notes.append(
-            f"The {COST} of {label} is multiplied by {about['cost_factor']:.2f}, to put it on "
-            "the scale of the dataset's machine."
-        )
-    return notes

@@ -79,6 +79,12 @@ def test_a_copy_of_a_built_in_ties_with_it_and_a_second_call_computes_nothing(
     assert found.loc["enkbf", "estimate"].tolist() == [1, 1]
     assert set(found.loc["enkbf", "outcome"]) == {"unresolved"}
     assert set(found.loc["blind", "outcome"]) == {"better"}
+    ranks = entry.ranks().set_index("method")[["rank", "worst_rank"]]
+    assert (
+        ranks.loc["enkbf_new"]
+        .reset_index(drop=True)
+        .equals(ranks.loc["enkbf"].reset_index(drop=True))
+    )
     assert set(fpfbench.open_store(entry.stores[0]).children) == {"enkbf_new"}
     assert set(fpfbench.table(entry)["method"]) == {"enkbf_new", *RIVALS}
     assert [path.name for path in WRITE(entry) if path.stat().st_size][-1] == "table.tex"
@@ -102,12 +108,25 @@ def test_the_blind_filter_comes_last_in_a_set_on_one_cluster(enter, dataset, mon
     assert sum(started) == 1
     found = entry.comparisons()
     assert set(found[found["rival"] != "blind"]["outcome"]) == {"worse"}
+    ranks = entry.ranks().query("method == 'deaf' and by == 'particles'")
+    assert (ranks["rank"].tolist(), ranks["worst_rank"].tolist()) == ([4, 4], [5, 5])
+    assert "4–5 of 5" in entry.format()
     assert "Quick form: the first 16 of 24 trials" in entry.format()
     data = fpfbench.table("deaf-standard-quick")
     scores = xr.open_datatree(dataset)["pf"]["mean_mse"].values
     assert data[data["method"] == "pf"]["mean"][:2].tolist() == pytest.approx(
         scores[:, :16].mean(axis=1)
     )
+
+
+def test_a_skipped_dataset_still_counts_in_the_overall_rank(enter, dataset, monkeypatch):
+    monkeypatch.setattr(shipped, "members", {"standard": [str(dataset), "counts"]}.get)
+    entry = enter(f"{EXAMPLES / 'my_filter.py'}:perturbed_observations", "standard", trials=2)
+    assert list(entry.skipped) == ["counts"]
+    for ranks in (entry.ranks(), fpfbench.leaderboard(entry)):
+        assert set(ranks["problem"]) == {"overall", "tiny", "counts"}
+        own = ranks[(ranks["method"] == entry.label) & (ranks["problem"] == "counts")]
+        assert own["rank"].isna().all()
 
 
 def test_a_changed_plug_in_is_refused_until_it_is_redone(enter):

@@ -13,7 +13,7 @@ from fpfbench.analysis.leaderboard.contests import OVERALL, Contest, contests
 from fpfbench.analysis.leaderboard.ranks import Level
 from fpfbench.analysis.leaderboard.terms import Standing
 from fpfbench.analysis.results import Source, listed, load
-from fpfbench.analysis.sets import stores_of
+from fpfbench.analysis.sets import ranked_stores
 from fpfbench.core.errors import InputError, unknown
 from fpfbench.planning.standard_set import NEWEST, problem_name
 
@@ -58,7 +58,7 @@ class Board:
     def __init__(self, stores: Stores = None, metric: str | None = None) -> None:
         given: Any = stores if isinstance(stores, list | tuple) else [stores]
         named = [store for store in given if store is not None] or [NEWEST]
-        self.stores = [load(one) for store in named for one in stores_of(store) or [store]]
+        self.stores = [load(one) for store in named for one in ranked_stores(store)]
         self.contests = {contest.name: contest for contest in contests(self.stores, metric)}
         self.methods = list(dict.fromkeys(m for one in self.contests.values() for m in one.runs))
         self._places: dict[tuple[str, Column], dict[str, Place]] = {}

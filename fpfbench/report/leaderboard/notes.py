@@ -8,9 +8,7 @@ from fpfbench.analysis.costs import PER_TRIAL_MARK, reads_the_reference
 from fpfbench.analysis.leaderboard import OVERALL, Board, Column, terms
 from fpfbench.analysis.leaderboard.contests import Contest
 from fpfbench.analysis.reference_error import FLOOR_MARK, NEAR
-from fpfbench.analysis.results import Results
 from fpfbench.planning.outline import cell_name
-from fpfbench.planning.standard_set import problem_name
 from fpfbench.store.entries import entry_notes
 
 FAILED, CAPPED, SHORT = "†", "^", "‡"
@@ -46,22 +44,9 @@ def notes(board: Board, problem: str, columns: Sequence[Column], shown: str) -> 
     readers = {c.method: 0 for results in stores for c in results.cells if reads_the_reference(c)}
     if readers:
         found.append(f"Left out, since they read the reference: {', '.join(readers)}.")
-    found += _of_entries(stores)
+    found += entry_notes(*(results.tree for results in stores))
     found += [few_trials_note(results) for results in stores]
     return list(dict.fromkeys(filter(None, found)))
-
-
-def _of_entries(stores: list[Results]) -> list[str]:
-    """A note that holds for only some datasets names them."""
-    holders: dict[str, list[str]] = {}
-    for results in stores:
-        for note in entry_notes(results.tree):
-            holders.setdefault(note, []).append(problem_name(results.name))
-    everywhere = {problem_name(results.name) for results in stores}
-    return [
-        note if set(names) == everywhere else f"{', '.join(names)}: {note}"
-        for note, names in holders.items()
-    ]
 
 
 def _overall(contests: list[Contest], anchor: str) -> Iterator[str]:
