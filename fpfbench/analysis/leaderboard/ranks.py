@@ -24,8 +24,15 @@ class Level(NamedTuple):
     """Each trial's part in the sampling error of `log`; they sum to zero."""
 
     def interval(self) -> Interval:
-        limits = mean_band(self.parts * len(self.parts), keep_positive=False)[1:]
-        return Interval(*np.exp(self.log + np.array([0, *limits])).tolist())
+        below, above = _margins(self.parts, ALPHA)
+        return Interval(*np.exp(self.log + np.array([0, -below, above])).tolist())
+
+
+def _margins(parts: Array, alpha: float) -> tuple[Array, Array]:
+    """Below and above a logarithm, as for any ratio of means: see `samples.log_contrast`."""
+    _, low, high = mean_band(parts * len(parts), alpha, keep_positive=False)
+    plain = np.minimum(-low, high)
+    return plain + np.log1p(-low - plain), plain + np.log1p(high - plain)
 
 
 def fixed(log: float, trials: int) -> Level:
@@ -70,7 +77,7 @@ def rank_ranges(at_best: Sequence[Level], at_worst: Sequence[Level]) -> list[tup
     leads = best[None] - worst[:, None] - np.log1p(DEFAULT_MARGIN)
     ahead, behind = np.nonzero(leads > 0)
     gaps = (worst_parts[ahead] - best_parts[behind]).T
-    _, _, reach = mean_band(gaps * len(gaps), ALPHA / (size - 1), keep_positive=False)
+    _, reach = _margins(gaps, ALPHA / (size - 1))
     won = reach < leads[ahead, behind]
     wins, losses = (np.bincount(side[won], minlength=size).tolist() for side in (ahead, behind))
     return [(1 + lost, size - beaten) for beaten, lost in zip(wins, losses, strict=True)]

@@ -50,4 +50,4 @@ def _panel(axes: Axes, board: Board, problem: str, columns: list[Column]) -> Non
     axes.set_yticks(range(len(methods)), names)
     axes.set_ylim(len(methods) - 0.4, -0.6)
     axes.set_title(TERMS[columns[0].by])
-    axes.legend(loc="lower left")
+    axes.legend(loc="lower left", frameon=True, framealpha=1, edgecolor="0.35")
