@@ -163,7 +163,8 @@ class Board:
                 # One that may be over the budget beats none.
                 best, worst = (_level(contest, one, np.inf) for one in own[contest][1:])
                 ranked[method] = held, mean_interval(standing.values), best, worst
-        found = ranks.rank_ranges(*([row[at] for row in ranked.values()] for at in (2, 3)))
+        rows = ranked.values()
+        found = ranks.rank_ranges([row[2] for row in rows], [row[3] for row in rows])
         for (method, (held, score, _, _)), limits in zip(ranked.items(), found, strict=True):
             places[method] = Place(held, score, limits)
         return {method: places[method] for method in self.methods}
