@@ -22,7 +22,8 @@ def stores_of(store: Source) -> list[str] | None:
 def ranked_stores(store: Source) -> list[Source]:
     """An entry is ranked over its whole set, so that skipping a hard problem gains nothing."""
     skipped = skipped_datasets(store) if isinstance(store, str | PathLike) else []
-    return [*(stores_of(store) or [store]), *skipped]
+    stores = stores_of(store)
+    return [*stores, *skipped] if stores else [store, *skipped]
 
 
 def each_of(stores: list[str], read: Callable[[Results], object]) -> dict:
