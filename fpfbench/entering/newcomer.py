@@ -32,8 +32,11 @@ class Newcomer:
                 "a study of filters"
             )
         if (self.role, study) == ("gain", "filter"):
-            spec = _shared_by_fpfs(dataset) | {"kind": "fpf", "gain": spec}
             settings = {_in_fpf(key): value for key, value in settings.items()}
+            # A key cannot be both stated and tuned.
+            shared = _shared_by_fpfs(dataset).items()
+            inherited = {key: value for key, value in shared if f"tune.{key}" not in settings}
+            spec = inherited | {"kind": "fpf", "gain": spec}
         suite = {"methods": {"new": spec}}
         for key, value in settings.items():
             suite = overridden(suite, f"methods.new.{key}", value)
