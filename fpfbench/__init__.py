@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from fpfbench.analysis.leaderboard import leaderboard
     from fpfbench.analysis.scaling import cost_to_reach, rates, trials_needed
     from fpfbench.analysis.summary import table
+    from fpfbench.analysis.tuning import tuning_scores
     from fpfbench.analysis.verdicts import verify
     from fpfbench.api import run
     from fpfbench.conformance import check_conformance
@@ -58,6 +59,7 @@ _EXPORTS = {
     "trials_needed": "fpfbench.analysis.scaling",
     "leaderboard": "fpfbench.analysis.leaderboard",
     "format_leaderboard": "fpfbench.report.leaderboard",
+    "tuning_scores": "fpfbench.analysis.tuning",
     "format_table": "fpfbench.report.tables",
     "plot": "fpfbench.report.figures",
     "draw_figures": "fpfbench.report.figures",
@@ -93,6 +95,7 @@ __all__ = [
     "spread_to_error",
     "table",
     "trials_needed",
+    "tuning_scores",
     "verify",
     "write_report",
 ]

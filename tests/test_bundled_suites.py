@@ -7,10 +7,13 @@ import pytest
 from distributed import Client, LocalCluster
 
 import fpfbench
+from fpfbench.analysis.results import Results
+from fpfbench.planning.batch import Cell, cells_of
 from fpfbench.planning.load_plan import load_plan
 from fpfbench.planning.outputs import Status, metric_name
 from fpfbench.planning.sizing import particle_steps
 from fpfbench.planning.suite_files import bundled_suites
+from fpfbench.replaying.rebuilding import stored_solver
 from fpfbench.trials.run_batch import run_batch
 
 DATASETS = Path(__file__).parents[1] / "suites" / "datasets"
@@ -50,8 +53,8 @@ def test_the_dataset_is_the_whole_of_todays_suite(name):
     for method in plan.methods:
         group = stored[plan.group_name(method.label)]
         assert not np.isin(group["status"], [Status.NOT_RUN, Status.ERROR]).any()
-        for entry, (_, solver) in zip(group.attrs["definitions"], method.variants, strict=True):
-            assert is_part_of(entry["parameters"], solver.resolved())
+        for entry, cell in zip(group.attrs["definitions"], cells_of(method), strict=True):
+            assert is_part_of(entry["parameters"], cell.resolved())
 
 
 def is_part_of(stored, current):
@@ -59,6 +62,16 @@ def is_part_of(stored, current):
     if isinstance(stored, dict) and isinstance(current, dict):
         return all(is_part_of(value, current.get(key)) for key, value in stored.items())
     return stored == current
+
+
+def as_scored(stored, placed, cell):
+    """A tuned cell at the setting that the store chose."""
+    if not cell.grid:
+        return cell
+    at = placed.coordinates | cell.coordinates
+    (held,) = (one for one in Results(stored).select([cell.label]) if one.at == at)
+    solver = stored_solver(held.solver, of_gains="density" in held.problem)
+    return Cell(cell.label, cell.coordinates, solver)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +98,7 @@ def test_stored_trials_are_reproduced(name, methods):
     cheapest = {}
     for cell in sorted(plan.cells, key=lambda cell: particle_steps(placed.problem, cell)):
         if methods is None or cell.label in methods:
-            cheapest.setdefault(cell.label, cell)
+            cheapest.setdefault(cell.label, as_scored(stored, placed, cell))
     trials = [0, plan.suite.trials - 1]
     results = run_batch(plan.batch(placed, trials, list(cheapest.values()))).cells
     for cell, result in zip(cheapest.values(), results, strict=True):

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from fpfbench.analysis.cautions import absolute_error_note
+from fpfbench.analysis.choices import choice_columns
 from fpfbench.analysis.results import Source, listed, load
 from fpfbench.analysis.sets import each_of, stacked, stores_of
 from fpfbench.planning.outline import Cell, Outline, Score
@@ -23,7 +24,7 @@ def table(
         one = partial(table, metrics=metrics, methods=methods, where=where)
         return stacked(each_of(stores, one))
     results = load(store)
-    rows = []
+    rows, is_tuned = [], any(cell.choice for cell in results.cells)
     for cell in results.select(listed(methods), where):
         counts = results.counts(cell)
         for score in chosen_scores(results, metrics):
@@ -38,6 +39,7 @@ def table(
                 row["metric_note"] = note
             if any(one.timing for one in chosen_scores(results, metrics)):
                 row["called_per_trial"] = results.called_per_trial(cell)
+            row |= choice_columns(cell) if is_tuned else {}
             rows.append(joined(identity(results, cell), row))
     return frame(rows, results)
 

@@ -271,6 +271,20 @@ def trials(
     _print(trials_needed, store, precision, format, note, methods, where, metrics=metrics)
 
 
+@analyse.command()
+def tuning(
+    store: Store, format: FormatOption = Format.text, methods: Methods = None, where: Where = None
+) -> None:
+    """How each setting scored in the tuning trials, and which was chosen."""
+    from fpfbench.analysis.tuning import tuning_scores
+
+    def analysis(results: Any, _: None, **filters: Any) -> Any:
+        return tuning_scores(results, **filters)
+
+    note = "Tuning trials only. A difference is from the chosen setting, paired, with 95% limits."
+    _print(analysis, store, None, format, note, methods, where)
+
+
 def _print(
     analysis: Any,
     store: str,

@@ -55,6 +55,7 @@ def check(
     """Validate a suite and print its plan: cells, tasks and the size of the store."""
     from fpfbench.planning.sizing import measure
     from fpfbench.runner.driver import store_location, survey
+    from fpfbench.runner.tuning import Tuner
     from fpfbench.store.footprint import footprint
 
     plan = _plan(suite, trials, sets, quick)
@@ -62,11 +63,16 @@ def check(
     rows = [(f"sweep {axis.key}", ", ".join(map(str, axis.labels))) for axis in plan.axes]
     for method in plan.methods:
         sweeps = [f"{axis.key} = {', '.join(map(str, axis.labels))}" for axis in method.axes]
+        for key in method.grids[0].values if method.grids else ():
+            values = dict.fromkeys(str(at[key]) for at in method.grids[0].points)
+            sweeps.append(f"tunes {key} among {', '.join(values)}")
         rows.append((f"method {method.label}", "; ".join(sweeps) or "no sweep of its own"))
+    tuning = f"{plan.suite.tuning.trials:,} trials of each setting, {size.tuning_trials:,} in all"
     rows += [
         ("metrics", ", ".join(metric.name or metric.kind for metric in plan.metrics)),
         ("cells", f"{size.cells:,}"),
         ("trials", f"{plan.suite.trials:,} in each cell, {size.trials:,} in all"),
+        *[("tuning", tuning)] * bool(size.tuning_cells),
         ("work", f"{size.particle_steps:.2g} particle-steps"),
         ("tasks", f"{size.tasks:,} of up to {size.batch:,} trials"),
         ("memory", f"about {_bytes(size.batch_bytes)} for a task"),
@@ -76,6 +82,8 @@ def check(
         target = survey(plan, size, location, redo or ())
         rows.append(("files", f"{footprint(target.files, target.union).files:,} in the store"))
         rows.append(("store", f"{location}, {target.missing_trials:,} trials to run"))
+        if untried := Tuner(target, size).missing_trials:
+            rows.append(("before them", f"{untried:,} tuning trials"))
         if target.edit.metrics and target.edit.kept:
             again = sum(int(target.finished(path).sum()) for path in target.edit.kept)
             rows.append(("run again", f"{again:,} trials, for {', '.join(target.edit.metrics)}"))

@@ -17,7 +17,8 @@ def status(
     from fpfbench.planning.outputs import Status
     from fpfbench.store.completion import completion
 
-    title, counts, failures, writer, damage, damaged_trials, unmerged = completion(store)
+    found = completion(store)
+    title, counts, failures, writer, damage, damaged_trials, unmerged, chosen, tried = found
     total: Counter[int] = sum(counts.values(), Counter())
     finished = total.total() - total[Status.NOT_RUN] - total[Status.ERROR]
     print(title)
@@ -25,6 +26,9 @@ def status(
     print(f"{finished:,} of {trials:,} trials finished ({100 * finished // trials}%)")
     if unmerged:
         print(f"Batches that have finished and wait to be merged by a run: {unmerged:,}")
+    if chosen or tried:
+        kept = f"; {tried:,} tuning trials are finished" * bool(tried)
+        print(f"Tuned cells whose setting is chosen: {chosen:,}{kept}")
     if writer:
         print(f"Claimed by {writer}")
     columns = [Status.DONE, Status.DIVERGED, Status.NO_REFERENCE, Status.ERROR, Status.NOT_RUN]

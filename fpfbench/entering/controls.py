@@ -7,14 +7,12 @@ import numpy as np
 
 from fpfbench.analysis.costs import cost
 from fpfbench.analysis.results import Results
-from fpfbench.filters import FILTERS
-from fpfbench.gains import GAINS
 from fpfbench.planning import batch
-from fpfbench.planning.methods import GainMethod, Solver
+from fpfbench.planning.methods import Solver
 from fpfbench.planning.outline import Cell
 from fpfbench.planning.plan import Plan
-from fpfbench.plugins.discovery import no_plugins
 from fpfbench.plugins.fingerprints import FINGERPRINT
+from fpfbench.replaying.rebuilding import stored_solver
 from fpfbench.trials.control import Control, Repeat
 
 _TRIALS = 3
@@ -35,12 +33,12 @@ def control_for(dataset: Results, plan: Plan) -> Control:
             return Control()
         # The blind filter makes no decision that round-off could turn.
         cell = next((one for one in cells if one.parameters["kind"] == "blind"), cells[0])
-        again = batch.Cell(cell.method, {}, _solver(dataset, cell))
+        again = batch.Cell(cell.method, {}, _solver(cell))
         scores = map(dataset.score, dataset.metrics)
         stored = {one.name: dataset.sample(cell, one).values[: len(trials)] for one in scores}
         if not repeats:
             timed = _yardsticks([one for one in cells if np.isfinite(dataset.cpu_cost(one))])
-            yardsticks = [(_solver(dataset, one), dataset.cpu_cost(one)) for one in timed]
+            yardsticks = [(_solver(one), dataset.cpu_cost(one)) for one in timed]
         repeats.append(Repeat(plan.batch(placed, trials, [again]), stored))
     return Control(repeats, yardsticks)
 
@@ -55,22 +53,10 @@ def _yardsticks(cheapest_first: Sequence[Cell]) -> list[Cell]:
 
 def _is_usable(dataset: Results, cell: Cell) -> bool:
     """Built in, with settings that the store states, and needing nothing of the reference."""
-    own = _definition(dataset, cell)
-    if not own or FINGERPRINT in json.dumps(own) or not dataset.counts(cell).done:
+    if not cell.solver or FINGERPRINT in json.dumps(cell.solver) or not dataset.counts(cell).done:
         return False
-    if dataset.suite["methods"][cell.method].get("tune"):
-        return False
-    return not getattr(_solver(dataset, cell), "needs_reference", False)
+    return not getattr(_solver(cell), "needs_reference", False)
 
 
-def _definition(dataset: Results, cell: Cell) -> dict:
-    definitions = dataset.groups[cell.method].attrs["definitions"]
-    return next((d["parameters"] for d in definitions if d["at"].items() <= cell.at.items()), {})
-
-
-def _solver(dataset: Results, cell: Cell) -> Solver:
-    table = dict(_definition(dataset, cell))
-    with no_plugins():
-        if dataset.suite["study"] == "filter":
-            return FILTERS.build(table)
-        return GainMethod(particles=table.pop("particles"), gain=GAINS.build(table))
+def _solver(cell: Cell) -> Solver:
+    return stored_solver(cell.solver, of_gains="density" in cell.problem)

@@ -16,8 +16,10 @@ from fpfbench.analysis.summary import table
 from fpfbench.core.errors import InputError, unknown
 from fpfbench.entering.contrasts import Contrast, contrast_grids, contrasts, size
 from fpfbench.entering.ranks import rank_sheets
+from fpfbench.planning.figures import main_dimension
+from fpfbench.report.choices import choice_notes
 from fpfbench.report.grids import Grid, Sheet, as_csv
-from fpfbench.report.tables import Format, render, score_sheet
+from fpfbench.report.tables import Format, render, score_sheet, settings_grids
 from fpfbench.store.entries import ENTRY, entry_notes, skipped_datasets
 
 if TYPE_CHECKING:
@@ -93,7 +95,7 @@ class Entry:
             for grid in contrast_grids(results, found, _is_paired(results))
         ]
         notes = [_LEGEND, *(text for mark, text in _MARKS.items() if _shows(grids, mark))]
-        sheets = [Sheet(f"{self.label} against each rival", grids, notes)]
+        sheets = [Sheet(f"{self.label} against each rival", grids, notes), *self._tuning_sheets()]
         try:
             sheets += rank_sheets(self._board, self.label)
         except InputError as error:
@@ -104,6 +106,16 @@ class Entry:
         sheets = [replace(s, notes=[n for n in s.notes if n not in self.notes]) for s in sheets]
         sheets[-1].notes.extend(self.notes)
         return "\n".join(render(sheet, format) for sheet in sheets)
+
+    def _tuning_sheets(self) -> list[Sheet]:
+        own = {results: results.select([self.label]) for results in self._studies}
+        grids = [
+            replace(grid, title=results.name)
+            for results, cells in own.items()
+            for grid in settings_grids(results, cells, main_dimension(cells))
+        ]
+        notes = choice_notes([cell for cells in own.values() for cell in cells])
+        return [Sheet(f"Settings chosen for {self.label}", grids, notes)] * bool(grids)
 
     def write(self) -> list[Path]:
         """The figure, and the ranks, comparisons and scores as LaTeX, in the entry's folder."""

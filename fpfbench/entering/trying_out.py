@@ -9,7 +9,7 @@ from fpfbench.core.errors import InputError
 from fpfbench.filters import Filter
 from fpfbench.models import Clock
 from fpfbench.planning.batch import Batch
-from fpfbench.planning.methods import particles_of, refusal
+from fpfbench.planning.methods import particles_of
 from fpfbench.planning.plan import Plan
 from fpfbench.planning.problems import FilterProblem
 from fpfbench.planning.sweeps import describe
@@ -24,7 +24,7 @@ def refusals(plan: Plan) -> dict[str, str]:
     """Why, for each point of the sweep at which the newcomer declares that it cannot serve."""
     found = {}
     for at, problem in plan.problems:
-        errors = [refusal(problem, cell.solver) for cell in plan.cells]
+        errors = [cell.refusal(problem) for cell in plan.cells]
         if errors[0] and all(errors):
             found[describe(at)] = errors[0].problem
     return found
@@ -34,7 +34,7 @@ def try_out(plan: Plan) -> str | None:
     """Why the newcomer declines the dataset, by `NotImplementedError`. Others are `InputError`s."""
     declined, tried = [], 0
     for placed in plan.problems:
-        served = [cell for cell in plan.cells if not refusal(placed.problem, cell.solver)]
+        served = [one.at_setting(k) for one in plan.cells for k in one.serving(placed.problem)]
         if not served:
             continue
         cell, tried = min(served, key=lambda cell: particles_of(cell.solver)), tried + 1

@@ -3,13 +3,16 @@
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
+from fpfbench.core.errors import InputError
 from fpfbench.metrics.base import Metric
-from fpfbench.planning.methods import Solver
+from fpfbench.planning.grids import SettingGrid
+from fpfbench.planning.keys import Table
+from fpfbench.planning.methods import Method, Solver, refusal
 from fpfbench.planning.outputs import CellResult, Status
 from fpfbench.planning.problems import Problem
 from fpfbench.planning.suite import Record
@@ -25,6 +28,32 @@ class Cell(NamedTuple):
     label: str
     coordinates: Coordinates
     solver: Solver
+    """What a batch runs. For a tuned cell, `at_setting` puts the chosen one here."""
+    grid: SettingGrid | None = None
+
+    @property
+    def solvers(self) -> list[Solver]:
+        """Every setting that it may run."""
+        return self.grid.solvers if self.grid else [self.solver]
+
+    def at_setting(self, index: int) -> "Cell":
+        return Cell(self.label, self.coordinates, self.solvers[index])
+
+    def serving(self, problem: Problem) -> list[int]:
+        """The settings that can serve the problem."""
+        return [index for index, one in enumerate(self.solvers) if not refusal(problem, one)]
+
+    def refusal(self, problem: Problem) -> InputError | None:
+        """Why no setting can serve the problem, if none can."""
+        return None if self.serving(problem) else refusal(problem, self.solver)
+
+    def resolved(self) -> Table:
+        return (self.grid or self.solver).resolved()
+
+
+def cells_of(method: Method) -> list[Cell]:
+    pairs = zip_longest(method.variants, method.grids)
+    return [Cell(method.label, at, solver, grid) for (at, solver), grid in pairs]
 
 
 @dataclass(frozen=True)

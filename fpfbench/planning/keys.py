@@ -55,6 +55,31 @@ def flattened(table: Mapping[str, Any]) -> Table:
     return flat
 
 
+def is_within(key: str, outer: str) -> bool:
+    """Whether a dotted key is `outer`, or lies inside it."""
+    return f"{key}.".startswith(f"{outer}.")
+
+
+def without(table: Table, key: str) -> Table:
+    first, _, rest = key.partition(".")
+    if rest and isinstance(table.get(first), dict):
+        return table | {first: without(table[first], rest)}
+    return {name: value for name, value in table.items() if name != key}
+
+
+def common(tables: list[Table]) -> Table:
+    """The keys on which all the tables agree."""
+    agreed = {}
+    for key, value in tables[0].items():
+        others = [table.get(key, NotImplemented) for table in tables]
+        if all(isinstance(other, dict) for other in others):
+            if len({other.get("kind") for other in others}) == 1:
+                agreed[key] = common(others)
+        elif all(other == value for other in others):
+            agreed[key] = value
+    return agreed
+
+
 def parse_assignment(text: str) -> tuple[str, Any]:
     """`KEY=VALUE`, where the value is TOML or else plain text."""
     key, equals, value = (part.strip() for part in text.partition("="))
@@ -69,21 +94,23 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 
 def overridden(suite: Table, key: str, value: Any) -> Table:
-    """The suite with one key set. Setting a swept key replaces the values of its sweep."""
+    """The suite with one key set. Setting a swept or tuned key replaces its list of values."""
     path = split_key(key)
     scope = path[:2] if path[0] == "methods" and len(path) > 2 else []
     labels = suite.get("methods")
     if scope and isinstance(labels, Mapping) and scope[1] not in labels and path[2:] != ["kind"]:
         raise InputError(unknown("method", scope[1], labels), key)
     rest = path[len(scope) :]
-    named = rest[0] == "sweep" and len(rest) > 1
+    grids = ("sweep", "tune") if scope else ("sweep",)
+    named = rest[0] in grids and len(rest) > 1
     inner = ".".join(rest[named:])
     owner: Any = suite
     for part in scope:
         owner = owner.get(part) if isinstance(owner, Mapping) else None
-    sweep = owner.get("sweep", {}) if isinstance(owner, Mapping) else {}
-    sweep = flattened(sweep) if isinstance(sweep, Mapping) else {}
-    if named or inner in sweep or (inner == "particles" and isinstance(value, list)):
-        values = value if isinstance(value, list) else [value]
-        return with_value(suite, [*scope, "sweep"], sweep | {inner: values})
+    for name in rest[:1] if named else grids:
+        lists = owner.get(name, {}) if isinstance(owner, Mapping) else {}
+        lists = flattened(lists) if isinstance(lists, Mapping) else {}
+        if named or inner in lists or (inner == "particles" and isinstance(value, list)):
+            values = value if isinstance(value, list) else [value]
+            return with_value(suite, [*scope, name], lists | {inner: values})
     return with_value(suite, path, value)

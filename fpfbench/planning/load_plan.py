@@ -27,7 +27,7 @@ def naming(source: SuiteSource) -> Iterator[None]:
 def components_of(plan: Plan) -> list[Any]:
     """Everything in a plan that may be, or hold, a user's code."""
     parts = [part for _, problem in plan.problems for part in vars(problem).values()]
-    solvers = [cell.solver for cell in plan.cells]
+    solvers = [solver for cell in plan.cells for solver in cell.solvers]
     return [*plan.metrics, *solvers, *(part for part in parts if isinstance(part, Parameters))]
 
 

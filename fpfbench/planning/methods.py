@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from fpfbench.components.parameters import Count, Parameters
@@ -10,7 +11,17 @@ from fpfbench.core.errors import InputError, under_key
 from fpfbench.filters import FILTERS, Filter, ParticleFilter
 from fpfbench.filters.compatibility import require_compatible
 from fpfbench.gains import GAINS, Gain
+from fpfbench.metrics.base import Metric
+from fpfbench.planning.grids import (
+    SettingGrid,
+    blaming_grid,
+    build_grid,
+    grid_axes,
+    refuse_over_budget,
+    states,
+)
 from fpfbench.planning.keys import Table, with_value
+from fpfbench.planning.outputs import metric_name
 from fpfbench.planning.problems import FilterProblem, Problem
 from fpfbench.planning.suite import PROBLEM_KEYS, Suite
 from fpfbench.planning.sweeps import Axis, Coordinates, points, read_axes, with_distinct_dimensions
@@ -32,6 +43,7 @@ Solver = Filter | GainMethod
 class Variant(NamedTuple):
     coordinates: Coordinates
     solver: Solver
+    """Of a tuned method, its first setting."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +54,8 @@ class Method:
     variants: list[Variant]
     suite_keys: frozenset[str]
     """The keys of the suite's `[sweep]` that reached this method."""
+    grids: list[SettingGrid] = field(default_factory=list)
+    """Of each variant, if the method is tuned."""
 
     @property
     def particles(self) -> int:
@@ -68,14 +82,16 @@ def refusal(problem: Problem, solver: Solver) -> InputError | None:
 
 
 def expand_method(
-    suite: Suite, label: str, offered: Sequence[Axis], taken: Sequence[str]
+    suite: Suite, label: str, offered: Sequence[Axis], taken: Sequence[str], score: Metric
 ) -> Method:
     """`offered` are the suite's axes outside the problem; a method takes those that it has."""
-    spec, own_axes = suite.methods[label], []
+    spec, own_axes, tune = suite.methods[label], [], None
     with under_key(f"methods.{label}"):
         if isinstance(spec, Mapping):
             spec = dict(spec)
             own_axes = [_relative(suite, axis) for axis in read_axes(spec.pop("sweep", {}))]
+            # Anything else may be a plug-in's own parameter of that name.
+            tune = spec.pop("tune") if isinstance(spec.get("tune"), Mapping) else None
         for axis in own_axes:
             if axis.key.partition(".")[0] in PROBLEM_KEYS[suite.study]:
                 raise InputError(
@@ -84,9 +100,11 @@ def expand_method(
                 )
         if suite.study == "gain" and isinstance(spec, Gain):
             spec = {"kind": spec}
-        probe = _build(suite, next(points(spec, own_axes))[1])
         own_keys = {axis.key for axis in own_axes}
-        fixed = _states_particles(spec) or "particles" in own_keys
+        tuned = grid_axes(suite, spec, tune, own_keys)
+        with blaming_grid(tuned):
+            probe = _build(suite, next(points(spec, own_axes + tuned))[1])
+        fixed = states(spec, "particles") or "particles" in own_keys
         reached = {}
         for axis in offered:
             addressed = axis.key.startswith(f"methods.{label}.")
@@ -98,8 +116,22 @@ def expand_method(
         axes = with_distinct_dimensions(axes, taken)
         if suite.particles and not fixed and _has(probe, "particles"):
             spec = with_value(spec, ["particles"], suite.particles)
-        variants = [Variant(at, _build(suite, table)) for at, table in points(spec, axes)]
-    return Method(label, axes, variants, frozenset(reached))
+        tables = list(points(spec, axes))
+        # Only now is it known which of the suite's sweeps reach this method.
+        if not (tuned := grid_axes(suite, spec, tune, [axis.key for axis in axes])):
+            variants = [Variant(at, _build(suite, table)) for at, table in tables]
+            return Method(label, axes, variants, frozenset(reached))
+        refuse_over_budget(suite, tuned, len(tables))
+        if score.better == "neither":
+            raise InputError(
+                f"{metric_name(score)} is best neither low nor high, so it cannot choose a "
+                "setting; name another metric as tuning.score",
+                "tune",
+            )
+        build = partial(_build, suite)
+        grids = [build_grid(suite, table, tuned, score, build) for _, table in tables]
+    variants = [Variant(at, grid.solvers[0]) for (at, _), grid in zip(tables, grids, strict=True)]
+    return Method(label, axes, variants, frozenset(reached), grids)
 
 
 def group_name(label: str, taken: Collection[str]) -> str:
@@ -112,14 +144,6 @@ def group_name(label: str, taken: Collection[str]) -> str:
 def _relative(suite: Suite, axis: Axis) -> Axis:
     """In a gain study the method is the gain, so "gain.epsilon" is its "epsilon"."""
     return replace(axis, key=axis.key.removeprefix("gain.")) if suite.study == "gain" else axis
-
-
-def _states_particles(spec: Any) -> bool:
-    if isinstance(spec, Parameters):
-        return "particles" in getattr(spec, "__pydantic_fields_set__", ())
-    if isinstance(spec, Mapping):
-        return "particles" in spec or _states_particles(spec.get("kind"))
-    return False
 
 
 def _has(solver: Solver, key: str) -> bool:

@@ -1,12 +1,13 @@
 """What a study holds, without its numbers: the same view of a plan and of a store."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, NamedTuple
 
 from fpfbench.core.errors import InputError, unknown
 from fpfbench.metrics import METRICS
+from fpfbench.planning.choices import choice_at
 from fpfbench.planning.keys import Table, flattened
 from fpfbench.planning.root_mse import ROOT_MSE, SQUARES, root_position
 from fpfbench.planning.sweeps import Coordinates, Label
@@ -55,6 +56,9 @@ class Cell:
     problem: Table
     parameters: Table
     """The problem's and the method's, by dotted key."""
+    solver: Table = field(default_factory=dict)
+    """The method's own table. Here and in `parameters`, a tuned cell has its chosen setting."""
+    choice: Table | None = None
 
 
 _TIMINGS = (
@@ -186,13 +190,16 @@ class Outline:
         problems = _by_point(self.root.attrs["definitions"]["problems"])
         variants = _by_point(group.attrs["definitions"])
         dimensions = list(group.attrs["sweep_keys"])
-        for choice in product(*(_in_order(group.coordinates[name]) for name in dimensions)):
-            index = dict(zip(dimensions, choice, strict=True))
+        for positions in product(*(_in_order(group.coordinates[name]) for name in dimensions)):
+            index = dict(zip(dimensions, positions, strict=True))
             at = {name: group.coordinates[name][position] for name, position in index.items()}
             shared = {name: at[name] for name in self.problem_dimensions}
             problem = problems.get(frozenset(shared.items()), {})
             own = variants.get(frozenset(at.items() - shared.items()), {})
-            yield Cell(label, at, index, problem, flattened(problem) | flattened(own))
+            if choice := choice_at(group.attrs, at):
+                own = choice["parameters"]
+            parameters = flattened(problem) | flattened(own)
+            yield Cell(label, at, index, problem, parameters, own, choice)
 
 
 def is_number(value: Any) -> bool:

@@ -15,9 +15,10 @@ from fpfbench.metrics.base import Metric
 from fpfbench.metrics.parts import part_variables
 from fpfbench.models import Clock
 from fpfbench.planning import outputs, stored_times
-from fpfbench.planning.batch import Batch, Cell
-from fpfbench.planning.keys import Table, flattened
-from fpfbench.planning.methods import Method, expand_method, group_name, refusal
+from fpfbench.planning.batch import Batch, Cell, cells_of
+from fpfbench.planning.grids import tuning_score
+from fpfbench.planning.keys import Table, common, flattened
+from fpfbench.planning.methods import Method, expand_method, group_name
 from fpfbench.planning.outputs import Output, metric_name
 from fpfbench.planning.problems import FilterProblem, Problem, filter_problem, gain_problem
 from fpfbench.planning.root_mse import stored_metrics, with_root
@@ -53,7 +54,7 @@ class Plan:
     @cached_property
     def cells(self) -> list[Cell]:
         """The cells of any one problem."""
-        return [Cell(m.label, *variant) for m in self.methods for variant in m.variants]
+        return [cell for method in self.methods for cell in cells_of(method)]
 
     @cached_property
     def _filter_problems(self) -> list[FilterProblem]:
@@ -111,17 +112,20 @@ class Plan:
         table = self.suite.resolved()
         table["metrics"] = with_root(plain(self.metrics), self.suite.metrics or ())
         table["sweep"] = flattened(table["sweep"])
-        tables = _common([problem.resolved() for _, problem in self.problems])
+        tables = common([problem.resolved() for _, problem in self.problems])
         # The truth and the reference follow from the model, so they stay as written.
         table |= {key: tables[key] for key in ("model", "time", "density") if tables.get(key)}
         for method in self.methods:
             written = table["methods"][method.label]
-            common = _common([variant.solver.resolved() for variant in method.variants])
+            fixed = [grid.shared() for grid in method.grids]
+            shared = common(fixed or [variant.solver.resolved() for variant in method.variants])
             if any(axis.key == "particles" for axis in method.axes):
-                common.pop("particles", None)
+                shared.pop("particles", None)
             written = written if isinstance(written, dict) else {}
             sweep = {"sweep": flattened(written["sweep"])} if "sweep" in written else {}
-            table["methods"][method.label] = written | common | sweep
+            table["methods"][method.label] = written | shared | sweep
+            if method.grids:
+                table["methods"][method.label]["tune"] = plain(method.grids[0].written)
         return table
 
 
@@ -137,9 +141,10 @@ def make_plan(table: Mapping[str, Any]) -> Plan:
     offered = [axis for axis in swept if axis not in axes]
     axes = with_distinct_dimensions(axes, taken)
     taken += [axis.dimension for axis in axes]
-    methods = [expand_method(suite, label, offered, taken) for label in suite.methods]
+    score = tuning_score(suite, metrics)
+    methods = [expand_method(suite, label, offered, taken, score) for label in suite.methods]
     _refuse_unused(offered, methods, suite)
-    solvers = [variant.solver for method in methods for variant in method.variants]
+    solvers = [one for method in methods for cell in cells_of(method) for one in cell.solvers]
     filters = [solver for solver in solvers if isinstance(solver, Filter)]
     problems = []
     for coordinates, tables in points({key: getattr(suite, key) for key in keys}, axes):
@@ -217,9 +222,9 @@ def _check_methods(problems: list[PlacedProblem], methods: list[Method], lenient
     """If `lenient`, only a problem that no method serves is refused."""
     for at, problem in problems:
         refusals = [
-            (method.label, at | own, refusal(problem, solver))
+            (cell.label, at | cell.coordinates, cell.refusal(problem))
             for method in methods
-            for own, solver in method.variants
+            for cell in cells_of(method)
         ]
         refused = [(label, where, error) for label, where, error in refusals if error]
         if refused and (not lenient or len(refused) == len(refusals)):
@@ -242,16 +247,3 @@ def _refuse_clashing_groups(plan: Plan) -> None:
         # Some file systems ignore case.
         if (other := seen.setdefault(name.casefold(), method.label)) != method.label:
             raise InputError(f"the labels {other!r} and {method.label!r} are too alike", "methods")
-
-
-def _common(tables: list[Table]) -> Table:
-    """The keys on which all the tables agree."""
-    common = {}
-    for key, value in tables[0].items():
-        others = [table.get(key, NotImplemented) for table in tables]
-        if all(isinstance(other, dict) for other in others):
-            if len({other.get("kind") for other in others}) == 1:
-                common[key] = _common(others)
-        elif all(other == value for other in others):
-            common[key] = value
-    return common

@@ -1,5 +1,6 @@
 """How much work a plan is, how it is cut into tasks, and whether it is too big to start."""
 
+from dataclasses import replace
 from math import ceil, prod
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ from fpfbench.core.errors import InputError
 from fpfbench.filters import Filter
 from fpfbench.filters.estimates import TABLE_POINTS
 from fpfbench.planning.batch import Cell
-from fpfbench.planning.methods import particles_of
+from fpfbench.planning.methods import Method, Variant, particles_of
 from fpfbench.planning.outputs import CURVE_POINTS, Output
 from fpfbench.planning.plan import Plan
 from fpfbench.planning.problems import FilterProblem, Problem
@@ -41,6 +42,10 @@ class Size(NamedTuple):
     """Before compression."""
     store_files: int
     """The chunks of results in a new store."""
+    tuning_cells: int = 0
+    """Each setting of each tuned cell. `particle_steps` and `batch_bytes` allow for them."""
+    tuning_trials: int = 0
+    tuning_batch: int = 1
 
 
 def particle_steps(problem: Problem, cell: Cell) -> int:
@@ -49,6 +54,29 @@ def particle_steps(problem: Problem, cell: Cell) -> int:
 
 
 def measure(plan: Plan) -> Size:
+    size = _measure(plan)
+    if not any(method.grids for method in plan.methods):
+        return size
+    tuning = _measure(_tuning_plan(plan))
+    return size._replace(
+        particle_steps=size.particle_steps + tuning.particle_steps,
+        batch_bytes=max(size.batch_bytes, tuning.batch_bytes),
+        tuning_cells=tuning.cells,
+        tuning_trials=tuning.trials,
+        tuning_batch=min(tuning.batch, plan.suite.batch or tuning.batch),
+    )
+
+
+def _tuning_plan(plan: Plan) -> Plan:
+    """A study of the same size as the tuning."""
+    variants = [Variant({}, one) for cell in plan.cells if cell.grid for one in cell.solvers]
+    record = plan.suite.record.model_copy(update={"trials": 0, "metrics": False})
+    changes = {"trials": plan.suite.tuning.trials, "batch": None, "record": record}
+    methods = [Method("", [], variants, frozenset())]
+    return replace(plan, suite=plan.suite.model_copy(update=changes), methods=methods)
+
+
+def _measure(plan: Plan) -> Size:
     trials, problems = plan.suite.trials, [problem for _, problem in plan.problems]
     work = [sum(particle_steps(problem, cell) for cell in plan.cells) for problem in problems]
     memory = max(_working_bytes(plan, problem) for problem in problems)
@@ -91,7 +119,8 @@ def refuse_oversized(plan: Plan, size: Size) -> None:
     limits = plan.suite.limits
     memory_gb = limits.memory_gb or psutil.virtual_memory().total / 2e9
     for key, what, amount, limit in (
-        ("trials", "trials over all cells", size.trials, limits.trials),
+        ("cells", "cells, with the settings to tune", size.cells + size.tuning_cells, limits.cells),
+        ("trials", "trials over all cells", size.trials + size.tuning_trials, limits.trials),
         ("memory_gb", "GB of memory for one batch", size.batch_bytes / 1e9, memory_gb),
         ("particle_steps", "particle-steps", size.particle_steps, limits.particle_steps),
         ("store_gb", "GB of store", size.store_bytes / 1e9, limits.store_gb or float("inf")),
@@ -127,7 +156,7 @@ def _batch_size(plan: Plan, work: int, memory: float, trajectories: float, recor
 
 def _working_bytes(plan: Plan, problem: Problem) -> float:
     """Of one trial. Every filter holds its state throughout; gains are fitted one at a time."""
-    solvers = [cell.solver for cell in plan.cells]
+    solvers = [solver for cell in plan.cells for solver in cell.solvers]
     if not isinstance(problem, FilterProblem):
         return max(
             solver.gain.memory(solver.particles, problem.state_dim)
@@ -135,7 +164,9 @@ def _working_bytes(plan: Plan, problem: Problem) -> float:
             if not isinstance(solver, Filter)
         )
     model, clock = problem.model, problem.clock
-    filters = [solver for solver in [*solvers, problem.reference] if isinstance(solver, Filter)]
+    settings = [[one for one in cell.solvers if isinstance(one, Filter)] for cell in plan.cells]
+    filters = [max(grid, key=lambda one: one.memory(model, clock)) for grid in settings]
+    filters += [problem.reference] if problem.reference else []
     block = 64 * 8 * (4 * len(filters) * model.state_dim + TABLE_POINTS)
     noise = 8 * clock.steps_per_cycle * model.noise_dim * max(map(particles_of, filters))
     return block + noise + sum(method.memory(model, clock) for method in filters)

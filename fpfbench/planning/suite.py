@@ -40,6 +40,17 @@ class Limits(Parameters):
     """By default, the free disk space."""
 
 
+class Tuning(Parameters):
+    """How the best setting of each method's `tune` grid is found."""
+
+    trials: Count = 32
+    """For each setting. They are not scored."""
+    score: str | None = None
+    """The metric to choose by; by default, the first."""
+    settings: Count | None = None
+    """The most that any method's grid may have, so that all have the same budget."""
+
+
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
@@ -68,6 +79,7 @@ class Suite(Parameters):
     methods: Annotated[Table, Field(min_length=1)]
     skip_inapplicable: bool = False
     """Leave out a method where it cannot serve a problem, instead of refusing the suite."""
+    tuning: Tuning = Field(default_factory=Tuning)
 
     record: Record = Field(default_factory=Record)
     limits: Limits = Field(default_factory=Limits)

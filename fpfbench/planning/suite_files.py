@@ -82,6 +82,8 @@ def with_overrides(table: Table, quick: bool, overrides: Mapping[str, Any]) -> T
         raise InputError("expected a table of keys to override", "quick")
     if quick:
         table.setdefault("timing", "rough")
+        if isinstance(tuning := table.get("tuning", {}), Mapping):
+            table["tuning"] = {**tuning, **_fewer_trials(dict(tuning))}
         with under_key("quick"):
             for key, value in flattened(reductions or _fewer_trials(table)).items():
                 table = overridden(table, key, value)

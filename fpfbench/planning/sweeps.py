@@ -32,21 +32,21 @@ class Axis:
     """The store's coordinate: the values themselves, or text where they are not all scalars."""
 
 
-def read_axes(sweep: Any) -> list[Axis]:
+def read_axes(sweep: Any, under: str = "sweep") -> list[Axis]:
     if not isinstance(sweep, Mapping):
-        raise InputError("expected a table of keys and their lists of values", "sweep")
+        raise InputError("expected a table of keys and their lists of values", under)
     axes = []
     for key, given in flattened(sweep).items():
         values = tuple(given) if isinstance(given, list | tuple | range) else plain(given)
         if not isinstance(values, list | tuple) or not values:
             raise InputError(
-                f"expected a non-empty list of values, got {given!r}", join_key("sweep", key)
+                f"expected a non-empty list of values, got {given!r}", join_key(under, key)
             )
         if key.rpartition(".")[2] == "particles":
             values = [_whole(value) for value in values]
         labels = _labels([plain(value) for value in values])
         if repeated := [label for label, count in Counter(labels).items() if count > 1]:
-            raise InputError(f"{repeated[0]!r} is listed twice", join_key("sweep", key))
+            raise InputError(f"{repeated[0]!r} is listed twice", join_key(under, key))
         axes.append(Axis(key, key.rpartition(".")[2], tuple(values), labels))
     return axes
 

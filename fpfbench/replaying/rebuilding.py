@@ -11,6 +11,7 @@ from fpfbench.gains import GAINS
 from fpfbench.metrics import METRICS
 from fpfbench.metrics.base import Metric
 from fpfbench.models import SDE
+from fpfbench.planning.choices import is_tuned
 from fpfbench.planning.keys import Table
 from fpfbench.planning.load_plan import components_of, load_plan
 from fpfbench.planning.methods import GainMethod, Solver
@@ -70,15 +71,28 @@ def _changes(own: Table, stored: Table) -> Table:
     return {key: value for key, value in stored.items() if key != "kind" and own.get(key) != value}
 
 
+def stored_solver(table: Table, plugins: Plugins | None = None, of_gains: bool = False) -> Solver:
+    """What ran in a stored cell, from the cell's `solver`; if it was tuned, the chosen setting."""
+    if is_tuned(table):
+        raise InputError(
+            "no setting of this tuned method has been chosen here; `fpfbench status` shows any "
+            "error in its tuning"
+        )
+    plugins = plugins or Plugins(None, None)
+    with no_plugins():
+        if not of_gains:
+            return FILTERS.build(plugins.restored(table))
+        gain = plugins.restored({key: table[key] for key in table if key != "particles"})
+        return GainMethod(gain=GAINS.build(gain), particles=table["particles"])
+
+
 def rebuild(
     problem: Table, solver: Table, metrics: list[Table], plugins: Plugins
 ) -> tuple[Problem, Solver, list[Metric]]:
     problem, metrics = plugins.restored(problem), plugins.restored(metrics)
     with no_plugins():
         scores = [METRICS.build(metric) for metric in metrics]
-        if "density" in problem:
-            table = plugins.restored({key: solver[key] for key in solver if key != "particles"})
-            method = GainMethod(gain=GAINS.build(table), particles=solver["particles"])
-            return gain_problem(problem), method, scores
-        chosen = FILTERS.build(plugins.restored(solver))
+        chosen = stored_solver(solver, plugins, of_gains="density" in problem)
+        if isinstance(chosen, GainMethod):
+            return gain_problem(problem), chosen, scores
         return filter_problem(problem, scores, [chosen]), chosen, scores

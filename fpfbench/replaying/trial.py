@@ -13,6 +13,7 @@ import xarray as xr
 from fpfbench.core.errors import InputError
 from fpfbench.planning import outputs, stored_times
 from fpfbench.planning.batch import Batch, Cell
+from fpfbench.planning.choices import choice_at
 from fpfbench.planning.methods import particles_of
 from fpfbench.planning.outputs import BatchResult, Status, metric_name
 from fpfbench.planning.problems import FilterProblem
@@ -52,9 +53,10 @@ def replay(
         point = {name: stored[name].values.tolist() for name in stored.attrs["sweep_keys"]}
         placed = _definition_at(definitions["problems"], point)
         variant = _definition_at(stored.attrs["definitions"], point)
+        ran = (choice_at(stored.attrs, point) or variant)["parameters"]
         seed, metric_tables = definitions["seed"], definitions["metrics"]
     problem, solver, metrics = rebuild(
-        placed["parameters"], variant["parameters"], metric_tables, Plugins(suite, overrides)
+        placed["parameters"], ran, metric_tables, Plugins(suite, overrides)
     )
     cell = Cell(stored.attrs["label"], variant["at"], solver)
     batch = Batch(seed, problem, placed["at"], [cell], [int(stored["trial"])], metrics, _EVERYTHING)

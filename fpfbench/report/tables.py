@@ -14,6 +14,7 @@ from fpfbench.core.errors import InputError, unknown
 from fpfbench.planning.entries import Statistic
 from fpfbench.planning.figures import main_dimension
 from fpfbench.planning.outline import Cell, Score, cell_name, curves, is_number, point_name, shown
+from fpfbench.report.choices import choice_notes, chosen_entries, with_tuned_keys
 from fpfbench.report.grids import Best, Grid, Sheet, as_csv, as_markdown, as_text
 from fpfbench.report.latex import as_latex
 from fpfbench.report.marks import mark_notes, marks
@@ -90,9 +91,10 @@ def score_sheet(
         notes = []
     else:
         grids, notes = [layout.by_score(entries)], [f"{title}." for title in titles.values()]
+    grids += settings_grids(results, cells, layout.across)
     notes += [f"{statistic.capitalize()}s of {results.trials:,} trials, with 95% intervals."]
     notes += score_cautions(results, cells, scores, means=statistic == "mean")
-    notes += [reference_note(cells), *mark_notes(results, cells, scores)]
+    notes += [reference_note(cells), *mark_notes(results, cells, scores), *choice_notes(cells)]
     if any(isinstance(entry, Best) for column in entries.values() for entry in column.values()):
         pairing = " (paired trials)" * results.tree.attrs.get(ENTRY, {}).get("paired", True)
         notes.append(f"{mark}: significantly the best for its problem and column{pairing}.")
@@ -111,6 +113,15 @@ def score_sheet(
     if unfinished := partial_note(results, cells):
         notes.insert(0, unfinished)
     return Sheet(results.title + " (partial)" * bool(unfinished), grids, notes)
+
+
+def settings_grids(results: Results, cells: list[Cell], across: str | None) -> list[Grid]:
+    """What tuning chose; nothing if none of the cells is tuned."""
+    if not (entries := chosen_entries(cells)):
+        return []
+    layout = _Layout(results, list(entries), across)
+    grid = layout.by_sweep("", entries) if across else layout.by_score({"chosen": entries})
+    return [with_tuned_keys(grid, layout.blocks.values())]
 
 
 def partial_note(results: Results, cells: Sequence[Cell]) -> str:

@@ -15,7 +15,7 @@ from distributed import Future, KilledWorker
 from fpfbench.runner.clusters import Connection
 from fpfbench.runner.errors import RunError
 from fpfbench.runner.progress import Display
-from fpfbench.runner.side_tasks import FloorTask, TimingTask
+from fpfbench.runner.side_tasks import FloorTask, TimingTask, TuningTask
 from fpfbench.runner.task import Task
 from fpfbench.runner.worker_side import Terms, progress_topic, remote_call
 from fpfbench.runner.workload import Report, Workload
@@ -29,7 +29,7 @@ _KILLED = (
     "It may need more memory than a worker has, or crash the interpreter.\n"
 )
 
-Work = Task | TimingTask | FloorTask
+Work = Task | TuningTask | TimingTask | FloorTask
 Outcome = Callable[[Any, Any], None]
 
 

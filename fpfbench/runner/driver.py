@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import islice
+from itertools import chain, islice
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from fpfbench.runner.notes import other_software, outdated_results
 from fpfbench.runner.progress import Display
 from fpfbench.runner.splitting import Backlog, Pickles
 from fpfbench.runner.task import Destination
+from fpfbench.runner.tuning import Tuner
 from fpfbench.runner.worker_side import terms_for
 from fpfbench.store.files import Files, files_at
 from fpfbench.store.footprint import refuse_too_few_inodes
@@ -30,6 +31,7 @@ from fpfbench.store.provenance import provenance
 from fpfbench.store.repair import restore
 from fpfbench.store.staging import discard_installed_stage, install, resume_stage
 from fpfbench.store.target import Target, inspect_store, refuse_full_disk
+from fpfbench.store.tuning import discard_trials
 from fpfbench.store.zarr_metadata import record_run
 
 _WORKER_BYTES = 200e6
@@ -156,8 +158,11 @@ def _compute(
     destination = Destination(files.location, run)
     ledger = Ledger(target, destination, display)
     fitting = int(psutil.virtual_memory().available // (size.batch_bytes + _WORKER_BYTES))
+    with _reaching(files):
+        tuner = Tuner(target, size)
     first: Iterable[Any] = backlog if target.missing_trials else Unmeasured(target).tasks
-    useful = sum(1 for _ in islice(first, min(max(fitting, 1), psutil.cpu_count() or 1)))
+    most = min(max(fitting, 1), psutil.cpu_count() or 1)
+    useful = sum(1 for _ in islice(chain(tuner.tasks, first), most))
     with connected(venue, useful) as connection:
         from fpfbench.runner.dispatch import Dispatcher
 
@@ -171,8 +176,12 @@ def _compute(
             # Before any result, so that a killed run leaves none without its provenance.
             record_run(files, record)
             if target.missing_trials:
+                tuner.tune(dispatcher, destination, display)
                 with display.showing(), merging(destination):
-                    dispatcher.run(backlog, backlog.work, ledger.note, ledger.lost)
+                    tasks = tuner.ready(backlog, ledger.lost)
+                    dispatcher.run(tasks, backlog.work, ledger.note, ledger.lost)
+                if size.tuning_cells and not ledger.batches:
+                    discard_trials(files)
             if timed := Unmeasured(target).measure(dispatcher, destination, display):
                 record["timed_cells"] = timed
             ended = True

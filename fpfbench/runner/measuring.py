@@ -99,7 +99,13 @@ class Unmeasured:
         for index, (at, _) in enumerate(plan.problems) if plan.suite.timing else ():
             placed = zip(plan.cells, target.places[index], strict=True)
             cells = [
-                PlacedCell(self._pickles.cells[k], place, cell.label, at | cell.coordinates, 1)
+                PlacedCell(
+                    self._pickles.chosen(k, target.choice(place)),
+                    place,
+                    cell.label,
+                    at | cell.coordinates,
+                    1,
+                )
                 for k, (cell, place) in enumerate(placed)
                 if self._lacks_cost(place) and self._is_finished(place)
             ]

@@ -9,6 +9,7 @@ import numpy as np
 
 from fpfbench.core.errors import InputError
 from fpfbench.planning.batch import even_slices
+from fpfbench.planning.keys import Table
 from fpfbench.planning.plan import Plan
 from fpfbench.planning.sizing import particle_steps
 from fpfbench.runner.task import Part, PlacedCell, Task
@@ -23,7 +24,15 @@ class Pickles:
 
     def __init__(self, plan: Plan) -> None:
         self.problems = [_dumps(plan.batch(one, (), ()), "") for one in plan.problems]
-        self.cells = [_dumps(cell, f"methods.{cell.label}") for cell in plan.cells]
+        self.settings = [
+            [_dumps(cell.at_setting(k), f"methods.{cell.label}") for k in range(len(cell.solvers))]
+            for cell in plan.cells
+        ]
+        self.cells = [settings[0] for settings in self.settings]
+
+    def chosen(self, cell: int, choice: Table | None) -> bytes:
+        """The cell as it is scored and timed, given the store's record of its choice."""
+        return self.settings[cell][choice["chosen"]] if choice else self.cells[cell]
 
 
 def _dumps(value: Any, key: str) -> bytes:
@@ -35,11 +44,14 @@ def _dumps(value: Any, key: str) -> bytes:
 
 
 class Backlog:
-    """The tasks, made on demand. Every problem gets its first trials before any gets more."""
+    """The tasks, made on demand. Every problem gets its first trials before any gets more.
+
+    A tuned cell has the setting that is chosen by the time that they are made.
+    """
 
     def __init__(self, target: Target, pickles: Pickles, batch: int) -> None:
         plan, chunk = target.plan, target.chunk_trials
-        self._target, self._problems, self._batch = target, pickles.problems, batch
+        self._target, self._pickles, self._batch = target, pickles, batch
         self._span = chunk * max(batch // chunk, 1)
         self._cells = [
             [
@@ -57,11 +69,18 @@ class Backlog:
         )
 
     def __iter__(self) -> Iterator[Task]:
-        plan = self._target.plan
+        target, plan = self._target, self._target.plan
+        cells = [
+            [
+                cell._replace(pickled=self._pickles.chosen(k, target.choice(cell.place)))
+                for k, cell in enumerate(row)
+            ]
+            for row in self._cells
+        ]
         for start in range(0, plan.suite.trials, self._span):
             for index, (at, _) in enumerate(plan.problems):
-                if parts := self._parts(self._cells[index], start):
-                    yield Task(self._problems[index], self._target.place(None, at), parts)
+                if parts := self._parts(cells[index], start):
+                    yield Task(self._pickles.problems[index], target.place(None, at), parts)
 
     def _parts(self, cells: list[PlacedCell], start: int) -> list[Part]:
         """Cells that lack the same trials run together."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fpfbench.planning.choices import CHOICES
 from fpfbench.planning.outputs import Status
 from fpfbench.store.damage import Damage, find_damage
 from fpfbench.store.failures import FAILURES, Failure, parse_failures
@@ -15,6 +16,7 @@ from fpfbench.store.journal import waiting
 from fpfbench.store.lock import holder
 from fpfbench.store.reading import open_store, reading
 from fpfbench.store.shipped import locate
+from fpfbench.store.tuning import finished_trials
 
 
 class Completion(NamedTuple):
@@ -29,6 +31,10 @@ class Completion(NamedTuple):
     """By label. They are not among the `counts`."""
     unmerged: int
     """Finished batches that are still in the journal, and not yet among the `counts`."""
+    chosen: int
+    """The tuned cells that have their setting."""
+    tuning_trials: int
+    """Those that an unfinished run has kept."""
 
 
 def completion(location: str | PathLike[str]) -> Completion:
@@ -37,11 +43,14 @@ def completion(location: str | PathLike[str]) -> Completion:
         files = files_at(locate(location))
         suite, writer, unmerged, text = tree.attrs["suite"], None, 0, None
         paths = {group.attrs["label"]: path for path, group in tree.children.items()}
+        chosen = sum(len(group.attrs.get(CHOICES, ())) for group in tree.children.values())
+        tried = 0
         if zipfile.is_zipfile(files.location):
             with zipfile.ZipFile(files.location) as archive:
                 text = archive.read(FAILURES) if FAILURES in archive.namelist() else None
         elif not files.location.endswith(".zip") or files.read("zarr.json"):
             text, writer, unmerged = files.read(FAILURES), holder(files), len(waiting(files))
+            tried = sum(map(len, finished_trials(files).values()))
         if (damage := find_damage(files)) is None:
             # An export cannot be repaired, so its first damaged chunk is a refusal.
             for node in tree.subtree:
@@ -62,4 +71,4 @@ def completion(location: str | PathLike[str]) -> Completion:
         if failure.group in damage.statuses and failure.is_open(damage.statuses[failure.group])
     ]
     title, phrases = suite["title"] or suite["name"], list(damage.files.values())
-    return Completion(title, counts, failures, writer, phrases, lost, unmerged)
+    return Completion(title, counts, failures, writer, phrases, lost, unmerged, chosen, tried)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fpfbench.planning.choices import CHOICES
 from fpfbench.planning.keys import Table
 from fpfbench.planning.outputs import FLOORS
 from fpfbench.planning.root_mse import with_root
@@ -24,6 +25,9 @@ def grown(comparison: Comparison) -> Groups:
         group = _merged_group(present[0], present[-1], decision.sweeps, groups.get(""))
         listed = _listed_definitions(decision)
         group.attrs["definitions"] = listed if path else settings | {"problems": listed}
+        if not decision.has_results:
+            # Its definitions may have changed.
+            group.attrs.pop(CHOICES, None)
         groups[path] = group
     if not decisions[""].has_results:
         # The problems may have changed.

@@ -9,7 +9,7 @@ import numpy as np
 
 from fpfbench.components.parameters import plain
 from fpfbench.core.arrays import Array
-from fpfbench.planning.methods import Solver
+from fpfbench.planning.batch import Cell, cells_of
 from fpfbench.planning.outputs import CURVE_POINTS, Output, Status
 from fpfbench.planning.per_trial import PER_TRIAL, called_per_trial
 from fpfbench.planning.plan import Plan
@@ -61,8 +61,8 @@ def plan_layout(plan: Plan, chunk_trials: int) -> list[GroupLayout]:
         attrs = {
             "label": method.label,
             "definitions": [
-                _definition(at, solver.resolved()) | _marks(solver)
-                for at, solver in method.variants
+                _definition(cell.coordinates, cell.resolved()) | _marks(cell)
+                for cell in cells_of(method)
             ],
         }
         path, axes = plan.group_name(method.label), [*plan.axes, *method.axes]
@@ -80,8 +80,8 @@ def _definition(coordinates: Coordinates, parameters: dict[str, Any]) -> dict[st
     return {"at": coordinates, "parameters": parameters}
 
 
-def _marks(solver: Solver) -> dict[str, bool]:
-    return {PER_TRIAL: True} if called_per_trial(solver) else {}
+def _marks(cell: Cell) -> dict[str, bool]:
+    return {PER_TRIAL: True} if any(map(called_per_trial, cell.solvers)) else {}
 
 
 def _group(

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fpfbench.planning.keys import Table
+from fpfbench.planning.choices import is_tuned
+from fpfbench.planning.keys import Table, is_within
 from fpfbench.store.layout import ArrayLayout, GroupLayout
 from fpfbench.store.parameter_differences import Defaults, differences
 from fpfbench.store.sweep_positions import labels_of
@@ -67,6 +68,8 @@ def _fixed_value(group: GroupLayout, other: GroupLayout, dim: str, defaults: Def
 
 
 def _at(table: Table, key: str, defaults: Defaults) -> Any:
+    if is_tuned(table) and any(is_within(key, k) or is_within(k, key) for k in table["tune"]):
+        raise LookupError(key)
     value: Any = table
     for name in key.split("."):
         if not isinstance(value, dict):

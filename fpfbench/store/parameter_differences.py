@@ -44,7 +44,10 @@ def differences(key: str, stored: Any, wanted: Any, defaults: Defaults) -> Itera
     One that the store has never heard of came with a later release, and is no change while it
     has its default.
     """
-    if not (isinstance(stored, dict) and isinstance(wanted, dict)):
+    if _are_tables(stored) and _are_tables(wanted) and len(stored) == len(wanted):
+        for index, (before, now) in enumerate(zip(stored, wanted, strict=True)):
+            yield from differences(f"{key}[{index}]", before, now, defaults)
+    elif not (isinstance(stored, dict) and isinstance(wanted, dict)):
         if stored != wanted:
             yield f"{key}: {_shown(stored)} in the store, {_shown(wanted)} now"
     elif (kind := wanted.get("kind")) != stored.get("kind"):
@@ -56,6 +59,11 @@ def differences(key: str, stored: Any, wanted: Any, defaults: Defaults) -> Itera
                 unheard_of = {} if isinstance(value, dict) and "kind" not in value else _ABSENT
                 before = stored.get(name, unheard_of)
                 yield from differences(join_key(key, name), before, value, defaults)
+
+
+def _are_tables(value: Any) -> bool:
+    """Such as the gains of a grid."""
+    return isinstance(value, list) and all(isinstance(one, dict) and "kind" in one for one in value)
 
 
 def _shown(value: Any) -> str:

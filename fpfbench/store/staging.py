@@ -23,6 +23,7 @@ from fpfbench.store.grids import Grid, Index, stored_grids
 from fpfbench.store.listing import remove_folder
 from fpfbench.store.repair import restore
 from fpfbench.store.target import Target, inspect_store
+from fpfbench.store.tuning import copy_choices
 from fpfbench.store.zarr_metadata import root_document
 
 _STAGE = f"{BOOKKEEPING}/stage"
@@ -56,7 +57,9 @@ def resume_stage(target: Target) -> Target:
 def _inspected(target: Target) -> Target:
     """It lacks only those trials that the edit needs."""
     stage = inspect_store(_files(target), _staged_plan(target), target.chunk_trials)
-    for place, staged in _staged_places(stage, target).items():
+    places = _staged_places(stage, target)
+    copy_choices(target, stage, places)
+    for place, staged in places.items():
         if place.group:
             spared = np.ones(stage.plan.suite.trials, bool)
             spared[_needed(target, place)] = False
@@ -69,6 +72,7 @@ def install(stage: Target, target: Target) -> None:
     """Move a whole stage's results into the store."""
     edit, root, transfer = target.edit, target.union[""], _Transfer(stage, target)
     transfer.require_same_trials()
+    copy_choices(stage, target, {b: a for a, b in _staged_places(stage, target).items()})
     runs = {run["id"]: run for run in root.attrs.get("runs", [])}
     runs |= {run["id"]: run | {"redone": target.edited_names} for run in transfer.runs}
     root.attrs["runs"] = list(runs.values())

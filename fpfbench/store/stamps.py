@@ -12,6 +12,7 @@ import numpy as np
 
 from fpfbench.components.users_code import renewed_fingerprints
 from fpfbench.core.errors import InputError
+from fpfbench.planning.batch import Cell
 from fpfbench.planning.keys import Table, flattened
 from fpfbench.planning.load_plan import components_of
 from fpfbench.planning.numerics import changes_to, latest_revision
@@ -75,8 +76,8 @@ def _outdated(target: "Target") -> Iterator[Refusal]:
             continue
         label = group.attrs["label"]
         cells = {_position(at): one for at, one in definitions(group, group.sweep_values).items()}
-        solvers = {
-            place.position[axes:]: cell.solver
+        planned = {
+            place.position[axes:]: cell
             for cell, place in zip(plan.cells, target.places[0], strict=True)
             if place.group == path
         }
@@ -86,10 +87,12 @@ def _outdated(target: "Target") -> Iterator[Refusal]:
             # No result is older than its problem's definition, or than its cell's.
             since = max(cells[own].get("numerics", 0), revisions.get("truth", 0))
             # What the plan does not ask for is judged by its like among what it does.
-            alike = [solvers[own]] if own in solvers else _alike(cells[own], solvers)
+            alike = [planned[own]] if own in planned else _alike(cells[own], planned)
             for problem in [asked[at]] if at in asked else asked.values():
-                for solver in alike:
-                    for what in _reasons(solver, problem, since):
+                for cell in alike:
+                    # A choice rests on every setting, and on the score that ranked them.
+                    parts = [*cell.solvers, cell.grid and cell.grid.score]
+                    for what in _reasons(parts, problem, since):
                         yield Refusal(path, f"methods.{label}: {what}", label)
                 if (at, id(problem)) not in checked:
                     checked.add((at, id(problem)))
@@ -117,10 +120,10 @@ def _reasons(subject: Any, problem: Problem, since: int) -> list[str]:
     return [f"fpfbench has changed {change.what}" for change in changes_to(subject, problem, since)]
 
 
-def _alike(stored: Table, solvers: dict[Any, Any]) -> list[Any]:
+def _alike(stored: Table, planned: dict[Any, Cell]) -> list[Cell]:
     """Those that differ from a stored cell in numbers alone."""
     choices = _choices(stored["parameters"])
-    return [one for one in solvers.values() if choices <= _choices(one.resolved())]
+    return [one for one in planned.values() if choices <= _choices(one.resolved())]
 
 
 def _choices(table: Table) -> set[tuple[str, Any]]:

@@ -11,6 +11,8 @@ import numpy as np
 
 from fpfbench.core.arrays import Array
 from fpfbench.core.errors import InputError
+from fpfbench.planning.choices import choice_in
+from fpfbench.planning.keys import Table
 from fpfbench.planning.outputs import COST, FLOORS, Status
 from fpfbench.planning.plan import Plan
 from fpfbench.planning.sizing import Size
@@ -80,6 +82,10 @@ class Target:
         """Of the methods that are redone, and of the metrics that are new or redone."""
         labels = [label for label, path in self._paths.items() if path in self.edit.redone]
         return [*labels, *self.edit.metrics]
+
+    def choice(self, place: Place) -> Table | None:
+        """The record of a tuned cell's choice, once it is made."""
+        return choice_in(self.union[place.group].attrs, place.position)
 
     def lacks_trials(self, place: Place) -> bool:
         return bool(is_missing(self.status(place)).any())

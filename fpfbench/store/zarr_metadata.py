@@ -153,6 +153,20 @@ def record_run(files: Files, run: dict[str, Any]) -> None:
     write_root(files, document)
 
 
+def record_attribute(files: Files, name: str, values: dict[str, Any]) -> None:
+    """Set one attribute of some groups, by their paths. As `write_layout`, if it is interrupted."""
+    document = parse_root(files.read(ROOT) or b"", files.location)
+    nodes = {path: document["consolidated_metadata"]["metadata"][path] for path in values}
+    for path, node in nodes.items():
+        node["attributes"][name] = values[path]
+    files.write(_UNSETTLED, b"")
+    write_root(files, document)
+    for path, node in nodes.items():
+        alone = {key: value for key, value in node.items() if key != "consolidated_metadata"}
+        files.write(f"{path}/{ROOT}", json.dumps(alone, indent=2).encode())
+    files.remove(_UNSETTLED)
+
+
 def _dims(array: Any) -> tuple[str, ...]:
     return tuple(array.metadata.dimension_names or ())
 
