@@ -12,6 +12,7 @@ from fpfbench.planning.batch import Cell, cells_of
 from fpfbench.planning.load_plan import load_plan
 from fpfbench.planning.outputs import Status, metric_name
 from fpfbench.planning.sizing import particle_steps
+from fpfbench.planning.standard_set import members
 from fpfbench.planning.suite_files import bundled_suites
 from fpfbench.replaying.rebuilding import stored_solver
 from fpfbench.trials.run_batch import run_batch
@@ -37,7 +38,11 @@ def test_the_quick_size_runs_and_is_reported(name, client, tmp_path):
             method["status"], [Status.NOT_RUN, Status.ERROR, Status.NO_REFERENCE]
         ).any()
     assert len(fpfbench.table(tree)) > 0
-    assert len(fpfbench.verify(tree)) == len(tree.attrs["suite"]["claims"]) > 0
+    assert len(fpfbench.verify(tree)) == len(tree.attrs["suite"]["claims"])
+    if name in members("standard"):
+        assert "blind" in set(fpfbench.leaderboard(tree).dropna(subset="rank").method)
+    else:
+        assert tree.attrs["suite"]["claims"]
 
 
 @pytest.mark.parametrize("name", bundled_suites())
