@@ -11,6 +11,7 @@ import fpfbench
 from fpfbench.analysis.leaderboard import ranks
 from fpfbench.cli import main
 from tests.analysis.stores import HOSTILE, planted, planted_suite, run_store
+from tests.tuning.test_runs import run as run_tuned
 
 TRIALS = 100
 SIZES = [16, 256, 4096]
@@ -166,3 +167,12 @@ def test_the_command_ranks_a_gain_study(tmp_path, capsys):
     assert re.search(
         r"\| direct \| 1 \|.*\n\| constant \| 2 \|", (tmp_path / "x.md").read_text("utf-8")
     )
+
+
+def test_a_choice_at_the_edge_of_its_grid_is_marked(tmp_path):
+    methods = {"wide": {"kind": "enkbf", "tune": {"inflation": [1.5, 3]}}, "blind": "blind"}
+    suite = planted_suite(trials=4, methods=methods, sweep={}, tuning={"trials": 4})
+    run_tuned(location := tmp_path / "x.zarr", suite=suite)
+    row = fpfbench.leaderboard(location).query("method == 'wide'").iloc[0]
+    assert (row.tuned, row.at_grid_edge) == ("inflation = 1.5", True)
+    assert "(edge): tuned" in fpfbench.format_leaderboard(location)

@@ -48,6 +48,10 @@ class Place:
         return sum(max(map(c.capped, one.runs)) for c, one in self.standings.items())
 
     @property
+    def at_edge(self) -> bool:
+        return any(run.at_edge for one in self.standings.values() for run in one.runs)
+
+    @property
     def short(self) -> bool:
         return any(one.short for one in self.standings.values())
 

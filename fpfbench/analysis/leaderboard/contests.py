@@ -8,6 +8,7 @@ from itertools import count
 
 import numpy as np
 
+from fpfbench.analysis.choices import Choice
 from fpfbench.analysis.costs import cost, reads_the_reference
 from fpfbench.analysis.reference_error import Floor, stated_error
 from fpfbench.analysis.results import Results
@@ -37,6 +38,15 @@ class Run:
     @cached_property
     def cost(self) -> float:
         return cost(self.results, self.cell)
+
+    @cached_property
+    def choice(self) -> Choice | None:
+        return Choice(self.cell.choice) if self.cell.choice else None
+
+    @cached_property
+    def at_edge(self) -> bool:
+        """Whether it was tuned to the end of a grid that could go further."""
+        return bool(self.choice and self.choice.edges())
 
     def is_built_in(self, kind: str) -> bool:
         return self.cell.parameters.get("kind") == kind and not self.is_plugin

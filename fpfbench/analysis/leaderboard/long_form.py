@@ -8,6 +8,7 @@ import pandas as pd
 
 from fpfbench.analysis.leaderboard.board import Board, By, Column, Place, Stores
 from fpfbench.analysis.leaderboard.contests import OVERALL
+from fpfbench.planning.outline import point_name
 
 _WHOLE = ("particles", "budget", "rank", "worst_rank", "trials")
 
@@ -41,6 +42,7 @@ def _row(board: Board, problem: str, column: Column, method: str, place: Place) 
     contest = None if problem == OVERALL else board.contests[problem]
     standing = place.standings.get(contest) if contest else None
     runs = [run for one in place.standings.values() for run in one.runs]
+    settings = [point_name(run.choice.setting) for run in runs if run.choice and contest]
     best, worst = place.ranks or (None, None)
     return {
         "problem": problem,
@@ -62,6 +64,8 @@ def _row(board: Board, problem: str, column: Column, method: str, place: Place) 
         "sweep_ends": place.short,
         "particles_used": (standing and standing.particles) or np.nan,
         "cpu_cost": standing.cost if standing else np.nan,
+        "tuned": "; ".join(dict.fromkeys(settings)),
+        "at_grid_edge": place.at_edge,
         "per_trial": any(run.results.called_per_trial(run.cell) for run in runs),
         "reference_error": contest.floor.value if contest and contest.floor else np.nan,
     }

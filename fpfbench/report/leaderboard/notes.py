@@ -11,12 +11,13 @@ from fpfbench.analysis.reference_error import FLOOR_MARK, NEAR
 from fpfbench.planning.outline import cell_name
 from fpfbench.store.entries import entry_notes
 
-FAILED, CAPPED, SHORT = "†", "^", "‡"
+FAILED, CAPPED, SHORT, EDGE = "†", "^", "‡", "(edge)"
 _MARKS = {
     FAILED: f"{FAILED}k: k trials failed, and each counts as the worst trial of {{anchor}}.",
     CAPPED: f"{CAPPED}k: k trials finished with a worse score than that trial's, and count as it.",
     SHORT: f"{SHORT}: a sweep ends below this N, or below half of this budget, so the method "
     "stands at a smaller N and may do better.",
+    EDGE: f"{EDGE}: tuned to the end of its grid, so a wider grid may do better.",
     PER_TRIAL_MARK: f"{PER_TRIAL_MARK}: called one trial at a time, so its cost includes Python's "
     "overhead for each.",
     FLOOR_MARK: f"{FLOOR_MARK}: below {NEAR} times the reference's own error.",
@@ -58,6 +59,11 @@ def _overall(contests: list[Contest], anchor: str) -> Iterator[str]:
     )
     errors = [f"{one.name} {reference_error(one)}" for one in contests]
     yield f"The references' own errors: {'; '.join(errors)}."
+    if tuned := [run for contest in contests for run in contest.every_run if run.choice]:
+        yield (
+            f"Of {len(tuned):,} tuned settings, {sum(run.at_edge for run in tuned):,} are at the "
+            "edge of their grid; each problem's table marks them."
+        )
 
 
 def reference_error(contest: Contest) -> str:

@@ -74,6 +74,7 @@ def _entry(board: Board, problem: str, place: Place) -> str:
         words += [FLOOR_MARK] * (place.score.estimate < NEAR * floor.value)
     words += [f"{notes.FAILED}{place.failed}"] * bool(place.failed)
     words += [f"{notes.CAPPED}{place.capped}"] * bool(place.capped and problem != OVERALL)
+    words += [notes.EDGE] * (place.at_edge and problem != OVERALL)
     return " ".join(words + [notes.SHORT] * place.short)
 
 
