@@ -6,7 +6,7 @@ from fpfbench.analysis.claims import CLAIMS, Claim
 from fpfbench.planning.entries import Entry, built_entries, in_entry
 from fpfbench.planning.outline import Absent, Group, Outline, UnknownName
 from fpfbench.planning.plan import Plan
-from fpfbench.planning.presentation import figures_of
+from fpfbench.planning.presentation import check_names, figures_of
 from fpfbench.store.layout import plan_layout
 
 
@@ -26,6 +26,8 @@ def validate_presentation(plan: Plan, *, as_written: bool | None = None) -> None
         for layout in plan_layout(plan, 1)
     )
     outline = Outline(plan.resolved(), root, groups)
+    if as_written is not False:
+        check_names(outline)
     figures = list(figures_of(outline).values()) if plan.suite.figures else []
     entries: dict[str, list[Any]] = {"figures": figures, "claims": claims_of(outline)}
     for key, listed in entries.items():

@@ -22,7 +22,7 @@ from fpfbench.store.entries import open_among_rivals
 from fpfbench.store.export import Slice, was_kept
 from fpfbench.store.reading import reading
 
-_PRESENTATION = ("title", "description", "figures", "claims")
+_PRESENTATION = ("title", "description", "names", "figures", "claims")
 _COSTS = {COST: "cpu_time", f"{COST}_per_step": "cpu_time_per_step"}
 """Each with the score that stands in for it in a store that was not timed."""
 
@@ -192,7 +192,7 @@ Source = str | PathLike[str] | xr.DataTree | Results
 
 
 def load(store: Source, suite: SuiteSource | None = None) -> Results:
-    """With `suite`, its title, description, figures and claims replace the stored ones."""
+    """With `suite`, its title, description, names, figures and claims replace the stored ones."""
     if isinstance(store, Results):
         if suite is None:
             return store

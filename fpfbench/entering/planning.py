@@ -60,7 +60,7 @@ def _setting(dataset: Results) -> Table:
     """The stored suite without its methods, and without what only they use."""
     suite = dataset.suite
     shared = PROBLEM_KEYS[suite["study"]]
-    table = {k: v for k, v in suite.items() if k not in ("methods", "figures", "claims")}
+    table = {k: v for k, v in suite.items() if k not in ("methods", "names", "figures", "claims")}
     table["sweep"] = {k: v for k, v in suite["sweep"].items() if k.partition(".")[0] in shared}
     if sizes := _sizes(dataset):
         swept = len(sizes) > 1 or "particles" in suite["sweep"]

@@ -1,9 +1,10 @@
-"""The figures that a study is to have, and their names."""
+"""The figures that a study is to have, and its display names."""
 
-from fpfbench.core.errors import InputError
+from fpfbench.core.errors import InputError, unknown
+from fpfbench.metrics import METRICS
 from fpfbench.planning.entries import built_entries
 from fpfbench.planning.figures import FIGURES, FigureEntry, default_figures
-from fpfbench.planning.outline import Outline
+from fpfbench.planning.outline import Outline, UnknownName
 
 
 def figures_of(outline: Outline) -> dict[str, FigureEntry]:
@@ -22,3 +23,15 @@ def figures_of(outline: Outline) -> dict[str, FigureEntry]:
             name = f"{figure.kind.replace('_', '-')}-{number}"
         named[name] = figure
     return named
+
+
+def check_names(outline: Outline) -> None:
+    """Raise `UnknownName` for a key of `[names]` that names nothing in the study."""
+    parameters = {key for cell in outline.cells for key in cell.parameters}
+    parameters |= {*outline.keys, *outline.keys.values(), "state"}
+    parameters |= {key.rpartition(".")[2] for key in parameters}
+    known = {*outline.methods, *outline.scores, *METRICS.kinds}
+    for key in outline.suite["names"]:
+        if key not in known and key.partition("=")[0].strip() not in parameters:
+            offered = {*outline.methods, *outline.metrics, *outline.keys}
+            raise UnknownName(unknown("method, metric or parameter", key, offered), "names")

@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from fpfbench.components.parameters import Count, Parameters, Positive, Whole
-from fpfbench.core.errors import InputError
-from fpfbench.planning.keys import Table
+from fpfbench.core.errors import InputError, under_key
+from fpfbench.planning.keys import Table, flattened
+from fpfbench.planning.mathematics import pieces
 
 
 class Record(Parameters):
@@ -55,6 +56,10 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+def _dotted(value: Any) -> Any:
+    return flattened(value) if isinstance(value, dict) else value
+
+
 class Suite(Parameters):
     """One experiment, as its TOML file states it."""
 
@@ -90,10 +95,17 @@ class Suite(Parameters):
     floors: bool = True
     """Whether the error of a continuous-time or grid reference is measured."""
 
+    names: Annotated[Table, BeforeValidator(_dotted)] = Field(default_factory=dict)
+    """Display names, by a method's label, a metric, a swept key or `KEY=VALUE`."""
     figures: list[Table] = Field(default_factory=list)
     claims: list[Table] = Field(default_factory=list)
 
     def validate_together(self) -> None:
+        for key, name in self.names.items():
+            with under_key(f"names.{key}"):
+                if not isinstance(name, str) or not name.strip():
+                    raise InputError(f"expected a name in quotes, got {name!r}")
+                pieces(name)
         for study, keys in PROBLEM_KEYS.items():
             for key in keys:
                 if study != self.study and getattr(self, key) is not None:
