@@ -36,16 +36,27 @@ def run(
 ) -> "xr.DataTree":
     """Compute whatever the store at `out` lacks of a suite, and return the store.
 
-    `suite` is a file, a bundled suite's name or the suite's table. `out` is a folder or an fsspec
-    URL, by default `<name>.zarr` or `<name>-quick.zarr`. `overrides` maps dotted keys to values.
-    `redo` names methods or metrics to compute again as they are now; the rest is kept.
+    Args:
+        suite: A TOML file, a bundled suite's name, or a dictionary of the suite's keys.
+        out: A folder or an fsspec URL; by default `<name>.zarr`, or `<name>-quick.zarr`.
+        trials: How many trials, in place of the suite's number.
+        quick: Whether to run the small version that the suite's `[quick]` table states.
+        overrides: Values by dotted key, such as `{"time.step": 0.005}`.
+        workers: How many local processes to start; by default, one for each core.
+        scheduler: A running Dask scheduler to use instead: its address, or its scheduler file.
+        cluster: A profile from which to start a cluster instead: a file, or its table.
+        client: A Dask client to use instead, which is left open.
+        wait: The seconds with no worker after which the run gives up.
+        progress: Whether to show progress.
+        redo: Methods or metrics to compute again as they are now; the rest is kept.
 
-    Tasks go to a local cluster of `workers` processes, by default one for each core, or else to
-    a running `scheduler` (an address or a scheduler file), a `cluster` started from a profile,
-    or a Dask `client`, which is left open. The run gives up after `wait` seconds with no worker.
+    Raises:
+        InputError: For bad input, before any cluster starts.
+        RunError: If the run stopped early or some batches failed. `open_store` then gives what
+            finished.
 
-    Raises `InputError` for bad input, before any cluster starts. Raises `RunError` if the run
-    stopped early or some batches failed; `open_store` then gives what finished.
+    Examples:
+        >>> tree = fpfbench.run("yang2013-linear", "mine.zarr", quick=True, overrides={"seed": 2})
     """
     from fpfbench.analysis.results import Results
     from fpfbench.store.reading import open_store

@@ -20,6 +20,14 @@ def spread_to_error(
     """The root of the mean variance over the mean squared error: 1 for an exact filter.
 
     Both means are over coordinates, times and finished trials. It needs the metric `spread`.
+
+    Args:
+        store: A store's folder or URL, an exported zip, a shipped dataset's name, or an open store.
+        methods: A method's label, or several; by default, all.
+        where: The swept values to keep, such as `{"particles": [20, 100]}`.
+
+    Examples:
+        >>> ratios = fpfbench.spread_to_error("mine.zarr", where={"particles": 100})
     """
     results, rows = load(store), []
     name = results.metric_of_kind("spread")

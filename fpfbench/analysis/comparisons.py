@@ -29,6 +29,20 @@ def compare_methods(
     """Each method against `versus`, or every pair, at equal sweep values.
 
     The intervals of one metric hold together with 95% confidence.
+
+    Args:
+        store: A store's folder or URL, an exported zip, a shipped dataset's name, or an open store.
+        versus: The label of the method that the others are set against.
+        metrics: A metric's name, or several; by default, all of the suite's.
+        methods: A method's label, or several; by default, all.
+        where: The swept values to keep, such as `{"particles": [20, 100]}`.
+
+    Examples:
+        >>> pairs = fpfbench.compare_methods(
+        ...     "yang2013-linear", "bootstrap", metrics="variance_mse", methods="fpf"
+        ... )
+        >>> set(pairs["outcome"])
+        {'lower'}
     """
     results = load(store)
     cells = results.select(listed(methods), where)
@@ -63,7 +77,22 @@ def compare(
     methods: Selection = None,
     where: Filter = None,
 ) -> pd.DataFrame:
-    """The second store against the first, trial by trial, in the cells that both have."""
+    """The second store against the first, trial by trial, in the cells that both have.
+
+    Use it on two runs of one suite, as from two machines or two versions of your code.
+
+    Args:
+        first: A store, an exported zip or a shipped dataset's name.
+        second: Another, of the same suite.
+        metrics: A metric's name, or several; by default, all that both have, and the costs.
+        methods: A method's label, or several; by default, all.
+        where: The swept values to keep, such as `{"particles": [20, 100]}`.
+
+    Examples:
+        >>> same = fpfbench.compare("enkbf-linear", "enkbf-linear", metrics="mean_mse")
+        >>> set(same["outcome"])
+        {'identical'}
+    """
     old, new = load(first), load(second)
     theirs = {_key(cell): cell for cell in new.cells}
     cells = old.select(listed(methods), where)

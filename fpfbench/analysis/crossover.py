@@ -33,6 +33,19 @@ def crossover(
     """Where along a sweep each method beats `versus`: at equal N, or within `seconds` of CPU.
 
     `better_from` is the value from which it is significantly better to the end of the sweep.
+
+    Args:
+        store: A store's folder or URL, an exported zip, a shipped dataset's name, or an open store.
+        versus: The label of the method to beat.
+        along: The swept key; by default, the longest sweep over the problem.
+        seconds: A budget of CPU time for one trial, within which each method takes its best N.
+        metric: The metric's name; by default, the suite's first.
+        methods: A method's label, or several; by default, all.
+        where: The swept values to keep, such as `{"particles": [20, 100]}`.
+
+    Examples:
+        >>> found = fpfbench.crossover("linear-vs-dimension", "bootstrap", methods="fpf")
+        >>> dimension = found["better_from"].item()
     """
     results = load(store)
     score, along = results.score(metric, "metric"), results.problem_axis(along, "along")

@@ -25,7 +25,22 @@ def rates(
     methods: Selection = None,
     where: Filter = None,
 ) -> pd.DataFrame:
-    """The least-squares slope of log mean against the log of a swept parameter."""
+    """The least-squares slope of log mean against the log of a swept parameter.
+
+    Args:
+        store: A store's folder or URL, an exported zip, a shipped dataset's name, or an open store.
+        along: The swept key.
+        metrics: A metric's name, or several; by default, all of the suite's.
+        methods: A method's label, or several; by default, all.
+        where: The swept values to keep, such as `{"particles": [20, 100]}`.
+
+    Examples:
+        A squared error that falls as 1/N has the rate −1:
+
+        >>> slopes = fpfbench.rates("enkbf-linear", metrics="mean_mse", methods="stochastic")
+        >>> round(slopes["rate"].item())
+        -1
+    """
     results = load(store)
     along = results.dimension(along, "along")
     rows = []
@@ -50,6 +65,16 @@ def cost_to_reach(
     """The particles, and the CPU seconds per trial, at which each method's mean falls to `error`.
 
     The limits are where the ends of the mean's interval fall to it.
+
+    Args:
+        store: A store's folder or URL, an exported zip, a shipped dataset's name, or an open store.
+        error: The mean score to reach.
+        metric: The metric's name; by default, the suite's first.
+        methods: A method's label, or several; by default, all.
+        where: The swept values to keep, such as `{"particles": [20, 100]}`.
+
+    Examples:
+        >>> costs = fpfbench.cost_to_reach("enkbf-linear", 0.001, metric="mean_mse")
     """
     results = load(store)
     score = results.score(metric, "metric")
@@ -73,7 +98,19 @@ def trials_needed(
     methods: Selection = None,
     where: Filter = None,
 ) -> pd.DataFrame:
-    """The trials, (1.96 s / (precision · mean))², for a 95% interval of ± precision · mean."""
+    """The trials, (1.96 s / (precision · mean))², for a 95% interval of ± precision · mean.
+
+    Args:
+        store: A store's folder or URL, an exported zip, a shipped dataset's name, or an open store.
+        precision: Half the interval's width, as a share of the mean.
+        metrics: A metric's name, or several; by default, all of the suite's.
+        methods: A method's label, or several; by default, all.
+        where: The swept values to keep, such as `{"particles": [20, 100]}`.
+
+    Examples:
+        >>> needed = fpfbench.trials_needed("enkbf-linear", 0.01, metrics="mean_mse")
+        >>> enough = needed["trials_needed"].max()
+    """
     if not 1e-6 <= precision < 1:
         raise InputError(
             f"expected a share of the mean, such as 0.05, got {precision}", "precision"

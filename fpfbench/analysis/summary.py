@@ -19,7 +19,22 @@ Filter = Mapping[str, Any] | None
 def table(
     store: Source, *, metrics: Selection = None, methods: Selection = None, where: Filter = None
 ) -> pd.DataFrame:
-    """Each cell's mean and median with 95% limits, and what became of its trials."""
+    """Each cell's mean and median with 95% limits, and what became of its trials.
+
+    A cell is one method at one value of each sweep. The table has a row for each cell and metric.
+
+    Args:
+        store: A store's folder or URL, an exported zip, a shipped dataset's name, or an open store.
+        metrics: A metric's name, or several; by default, all of the suite's.
+        methods: A method's label, or several; by default, all.
+        where: The swept values to keep, such as `{"particles": [20, 100]}`.
+
+    Examples:
+        >>> scores = fpfbench.table("enkbf-linear", metrics="mean_mse", methods="stochastic")
+        >>> scores["particles"].tolist()
+        [10, 20, 50, 100, 200, 500]
+        >>> intervals = scores[["mean", "ci_low", "ci_high"]]
+    """
     if stores := stores_of(store):
         one = partial(table, metrics=metrics, methods=methods, where=where)
         return stacked(each_of(stores, one))

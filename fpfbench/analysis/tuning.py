@@ -23,6 +23,14 @@ def tuning_scores(
 
     `difference` is the setting's paired mean less the `chosen` one's, with 95% limits. The chosen
     row names in `at_grid_edge` the keys along which a wider grid might do better.
+
+    Args:
+        store: A store's folder or URL, an exported zip, a shipped dataset's name, or an open store.
+        methods: A method's label, or several; by default, all.
+        where: The swept values to keep, such as `{"particles": [20, 100]}`.
+
+    Examples:
+        >>> tried = fpfbench.tuning_scores("standard1-growth", methods="regularised")
     """
     if stores := stores_of(store):
         return stacked(each_of(stores, partial(tuning_scores, methods=methods, where=where)))

@@ -29,7 +29,18 @@ def judge(results: Results) -> list[Judgement]:
 def verify(
     store: Source, *, suite: SuiteSource | None = None, details: bool = False
 ) -> pd.DataFrame:
-    """A row for each claim, with its deciding case; with `details`, a row for every case."""
+    """Test a suite's claims against its stored results: a row for each, with its deciding case.
+
+    Args:
+        store: A store's folder or URL, an exported zip, a shipped dataset's name, or an open store.
+        suite: A suite whose claims replace those in the store.
+        details: Whether to give a row for every case of every claim.
+
+    Examples:
+        >>> verdicts = fpfbench.verify("enkbf-linear")
+        >>> set(verdicts["verdict"])
+        {'reproduced'}
+    """
     return verdict_frame(judge(load(store, suite)), details)
 
 

@@ -69,8 +69,16 @@ def check_conformance(
 ) -> Report:
     """Check a gain, filter, model or metric, given in any form that a suite accepts.
 
-    `role` is inferred where it can be. `model` replaces the linear models on which a filter is
-    checked. `skip` names checks to leave out, such as "kalman_limit" for a biased method.
+    Args:
+        component: A function, a class, an object, a name, or a table with a `kind`.
+        role: "gain", "filter", "model" or "metric". It is inferred where it can be.
+        model: A model to replace the linear ones on which a filter is checked.
+        skip: Checks to leave out, such as "kalman_limit" for a biased method.
+
+    Examples:
+        >>> report = fpfbench.check_conformance("constant", "gain")
+        >>> report.passed, report.failures
+        (True, {})
     """
     skip = [skip] if isinstance(skip, str) else skip
     for name in skip:

@@ -34,7 +34,16 @@ _ALSO_KNOWN_AS = {
 class InputError(ValueError):
     """Bad input. Commands print it as one message and exit with code 2.
 
-    `key` is the dotted path of the offending parameter, where there is one.
+    Args:
+        problem: What is wrong.
+        key: The dotted path of the offending parameter, where there is one.
+
+    Examples:
+        >>> try:
+        ...     fpfbench.simulate("linear", step=-0.1, horizon=1)
+        ... except fpfbench.InputError as error:
+        ...     print(error.key)
+        step
     """
 
     def __init__(self, problem: str, key: str = "") -> None:

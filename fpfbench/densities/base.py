@@ -15,7 +15,31 @@ from fpfbench.densities.tabulated import Tabulated
 
 
 class Density(Component):
-    """A density ρ that can be sampled, with the observation function h of its Poisson equation."""
+    """A density ρ that can be sampled, with the observation function h of its Poisson equation.
+
+    Examples:
+        A standard normal with h(x) = x, whose exact gain is 1:
+
+        >>> from fpfbench.densities import Density
+        >>> class Normal(Density):
+        ...     @property
+        ...     def state_dim(self):
+        ...         return 1
+        ...
+        ...     def sample(self, rng, count):
+        ...         return rng.standard_normal((count, 1))
+        ...
+        ...     def pdf(self, points):
+        ...         return np.exp(-0.5 * points[..., 0] ** 2) / np.sqrt(2 * np.pi)
+        ...
+        ...     def observe(self, points):
+        ...         return points
+        ...
+        ...     def plot_range(self):
+        ...         return -4.0, 4.0
+        >>> Normal().gain(np.array([[0.5]])).round(3).tolist()
+        [[[1.0]]]
+    """
 
     @property
     def space(self) -> Space:
@@ -23,7 +47,8 @@ class Density(Component):
 
     @property
     @abstractmethod
-    def state_dim(self) -> int: ...
+    def state_dim(self) -> int:
+        """The dimension d."""
 
     @property
     def observed_dim(self) -> int:

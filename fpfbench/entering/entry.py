@@ -73,6 +73,7 @@ class Entry:
         return pd.DataFrame(rows)
 
     def figure(self) -> "Figure":
+        """For each problem, the newcomer among its rivals."""
         from fpfbench.entering.figure import draw_entry
 
         return draw_entry(self._studies, self.label)

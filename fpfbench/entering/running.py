@@ -68,14 +68,32 @@ def enter(
 ) -> Entry:
     """Run a filter or gain on the problems, N and trials of stored results, and rank it there.
 
-    `kind` is the method, in any form that a suite accepts, and `settings` maps its dotted keys to
-    values. `into` is a shipped dataset, a set of them or a store, and is only read; `suite` brings
-    the plug-ins of its problems, if it has any. The results, a figure and a LaTeX table go in the
-    folder `out`, and the same call again resumes. `redo` replaces results whose code has changed.
-    `quick` or `trials` takes only the first trials. The cluster is chosen as for `run`.
+    Args:
+        kind: The method, in any form that a suite accepts: a function, a class, an object, a
+            built-in's name or `"file.py:name"`.
+        into: A shipped dataset, a set of them or a store. It is only read.
+        settings: The method's parameters by dotted key, such as `{"tune.jitter": [0.1, 0.3]}`.
+        label: Its name in tables; by default, that of the function, class or kind.
+        role: "filter" or "gain", if that cannot be inferred.
+        out: The folder for the results, a figure and a LaTeX table. The same call again resumes.
+        quick: Whether to take only the first 16 trials.
+        trials: How many of the first trials to take.
+        redo: Whether to replace results whose code has changed.
+        suite: The suite of `into`, if its problems use plug-ins.
+        workers: How many local processes to start; by default, one for each core.
+        scheduler: A running Dask scheduler to use instead: its address, or its scheduler file.
+        cluster: A profile from which to start a cluster instead: a file, or its table.
+        client: A Dask client to use instead, which is left open.
+        wait: The seconds with no worker after which the run gives up.
+        progress: Whether to show progress.
 
-    Raises `InputError` for bad input or a method that fails its try-out, before any cluster
-    starts, and `RunError` if the run stopped early or some batches failed.
+    Raises:
+        InputError: For bad input or a method that fails its try-out, before any cluster starts.
+        RunError: If the run stopped early or some batches failed.
+
+    Examples:
+        >>> entry = fpfbench.enter("bootstrap", "pendulum", settings={"jitter": 0.3}, quick=True)
+        >>> ranks = entry.ranks()
     """
     venue, display = (
         choose_venue(workers, scheduler, cluster, client, wait),

@@ -42,6 +42,23 @@ class Filter(Component):
 
     Implement `start`, and either `predict` and `update` or the whole `step`. A trial that goes
     wrong gets NaN and raises nothing, and no trial's result depends on its batch-mates.
+
+    Declare its parameters as annotated fields. With continuous observations a step is an update and
+    then a prediction; with discrete ones, the reverse.
+
+    Examples:
+        A filter that keeps the prior for ever:
+
+        >>> from fpfbench.filters import Filter, Gaussian
+        >>> class Stubborn(Filter):
+        ...     def start(self, setting):
+        ...         prior, trials = setting.model.prior, len(setting.draws.trials)
+        ...         return Gaussian(np.tile(prior.mean, (trials, 1)), prior.covariance)
+        ...
+        ...     def step(self, state, setting, observation):
+        ...         return state
+        >>> fpfbench.run_filter("linear", Stubborn, [0.3], step=0.1).variance.tolist()
+        [[1.0], [1.0]]
     """
 
     looks_ahead: ClassVar[bool] = False
@@ -82,10 +99,20 @@ class Filter(Component):
 
     @abstractmethod
     def start(self, setting: Setting) -> Any:
-        """The state at time 0, for `len(setting.draws.trials)` trials."""
+        """The state at time 0, for `len(setting.draws.trials)` trials.
+
+        Args:
+            setting: The model, the clock and the random numbers.
+        """
 
     def step(self, state: Any, setting: Setting, observation: Observation) -> Any:
-        """The state at the end of the observation's cycle."""
+        """The state at the end of the observation's cycle.
+
+        Args:
+            state: What `start` or the last step returned.
+            setting: The model, the clock and the random numbers.
+            observation: The cycle's observation of each trial.
+        """
         if observation.absent:
             return self.predict(state, setting, observation.cycle)
         if setting.clock.discrete:
@@ -95,22 +122,64 @@ class Filter(Component):
         return self.predict(state, setting, observation.cycle)
 
     def predict(self, state: Any, setting: Setting, cycle: int) -> Any:
-        """Carry the state through one cycle of the dynamics."""
+        """Carry the state through one cycle of the dynamics, and return the new state.
+
+        Args:
+            state: The filter's state at the start of the cycle.
+            setting: The model, the clock and the random numbers.
+            cycle: The number of the cycle, from 0. A cycle has one observation.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define predict and update, or step")
 
     def update(self, state: Any, setting: Setting, observation: Observation) -> Any:
-        """Condition the state on the observation."""
+        """Condition the state on the observation, and return the new state.
+
+        Args:
+            state: The filter's state at the time of the observation.
+            setting: The model, the clock and the random numbers.
+            observation: The observation of each trial, in units of its noise.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define predict and update, or step")
 
     def estimate(self, state: Any, setting: Setting) -> Estimate:
-        """What the state says about the posterior. By default the state is an `Estimate`."""
+        """What the state says about the posterior. By default the state is an `Estimate`.
+
+        Args:
+            state: The filter's state at the end of a cycle.
+            setting: The model, the clock and the random numbers.
+        """
         return state
 
 
 class ParticleFilter(Filter):
-    """A filter with N particles, and process noise for each of them."""
+    """A filter with N particles, and process noise for each of them.
+
+    Examples:
+        Importance sampling, with no resampling. The state is the particles and their log-weights.
+
+        >>> from scipy.special import softmax
+        >>> from fpfbench.filters import Cloud, ParticleFilter
+        >>> class Importance(ParticleFilter):
+        ...     def start(self, setting):
+        ...         x = setting.draws.initial_particles(setting.model, self.particles)
+        ...         return x, np.zeros(x.shape[:2])
+        ...
+        ...     def predict(self, state, setting, cycle):
+        ...         return setting.propagate(state[0], cycle), state[1]
+        ...
+        ...     def update(self, state, setting, observation):
+        ...         return state[0], state[1] - observation.misfit(state[0])
+        ...
+        ...     def estimate(self, state, setting):
+        ...         return Cloud(state[0], softmax(state[1], axis=1), setting.model.space)
+        >>> method = Importance(particles=10_000)
+        >>> result = fpfbench.run_filter("linear", method, [1.5], step=1, observation_interval=1)
+        >>> result.mean[-1].round(1).tolist()
+        [1.0]
+    """
 
     particles: Annotated[Count, Field(ge=2)] = 100
+    """N, which a suite usually sweeps."""
 
     def memory(self, model: Model, clock: Clock) -> int:
         return 96 * self.particles * max(model.state_dim, model.observation_dim)

@@ -56,6 +56,7 @@ class Draws:
         self._generators: dict[Purpose, list[np.random.Generator]] = {}
         self._spare = np.empty((len(trials), 0))
         self.trials = trials
+        """The number of each trial in the batch."""
 
     def generators(self, purpose: Purpose = Purpose.METHOD) -> list[np.random.Generator]:
         """One generator for each trial."""

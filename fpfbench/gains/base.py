@@ -50,7 +50,12 @@ class GainField(ABC):
 
     @abstractmethod
     def evaluate(self, points: Array, rows: Array | slice) -> Array:
-        """The gains of the trials `rows`, each at its own points: `(R, P, d)` to `(R, P, d, m)`."""
+        """The gains of R trials, each at its own points: `(R, P, d, m)`.
+
+        Args:
+            points: `(R, P, d)`.
+            rows: Which trials of the batch those are.
+        """
 
     def solve(self, f: Array) -> Array | None:
         """The gain at the same particles for another function's values `f` `(trial, N, k)`.
@@ -65,7 +70,27 @@ class GainField(ABC):
 
 
 class Gain(Component):
-    """A gain algorithm. Subclasses declare parameters as fields and implement `fit_batch`."""
+    """A gain algorithm. Subclasses declare parameters as fields and implement `fit_batch`.
+
+    Examples:
+        The constant gain, which is the covariance of x and h:
+
+        >>> from fpfbench.gains import Gain, GainField
+        >>> class Flat(GainField):
+        ...     def __init__(self, matrix, x):
+        ...         self.matrix = matrix
+        ...         self.values = self.evaluate(x, slice(None))
+        ...
+        ...     def evaluate(self, points, rows):
+        ...         return np.repeat(self.matrix[rows, None], points.shape[1], axis=1)
+        >>> class Covariance(Gain):
+        ...     def fit_batch(self, x, h, context):
+        ...         centred = x - x.mean(axis=1, keepdims=True)
+        ...         return Flat(centred.mT @ h / x.shape[1], x)
+        >>> x = np.array([[-1.0], [1.0]])
+        >>> Covariance().fit(x, 3 * x).values.tolist()
+        [[[3.0]], [[3.0]]]
+    """
 
     needs_density: ClassVar[bool] = False
     """Whether it reads `context.density` and `context.observe` instead of estimating ρ."""
@@ -95,14 +120,25 @@ class Gain(Component):
 
     @abstractmethod
     def fit_batch(self, x: Array, h: Array, context: GainContext) -> GainField:
-        """Fit to finite `x` `(trial, N, d)` and `h` `(trial, N, m)`, without checking them.
+        """Fit the gain of each trial in a batch, without checking the input.
 
-        A trial's result must not depend, even in its last bit, on the other trials. A trial
-        that cannot be solved gets NaN and raises nothing.
+        A trial's result must not depend, even in its last bit, on the other trials. A trial that
+        cannot be solved gets NaN and raises nothing.
+
+        Args:
+            x: Finite particles, `(trial, N, d)`.
+            h: Their finite h values in units of the observation noise, `(trial, N, m)`.
+            context: The state space, and whatever else is known beyond the particles.
         """
 
     def fit(self, x: ArrayLike, h: ArrayLike, context: GainContext | None = None) -> GainField:
-        """Fit to particles `x` `(..., N, d)` and their h values `(..., N, m)`."""
+        """Check the input, and fit the gain to it.
+
+        Args:
+            x: Particles, `(..., N, d)`.
+            h: Their h values, `(..., N, m)`.
+            context: The state space, and whatever else is known beyond the particles.
+        """
         context = context or GainContext()
         x, h = _finite_array(x, "x", "d"), _finite_array(h, "h", "m")
         if x.shape[:-1] != h.shape[:-1]:

@@ -50,10 +50,24 @@ class Metric(Component):
 
 
 class FilterMetric(Metric):
-    """A value at each cycle; a trial's score is their mean after the burn-in."""
+    """A value at each cycle; a trial's score is their mean after the burn-in.
+
+    Examples:
+        >>> from fpfbench.metrics import FilterMetric, Frame
+        >>> from fpfbench.models import LINE
+        >>> class LargestError(FilterMetric):
+        ...     def evaluate(self, frame):
+        ...         return np.abs(frame.space.difference(frame.mean, frame.truth)).max(axis=-1)
+        >>> truth, ones = np.array([[[3.0, 0.5]]]), np.ones((1, 1, 2))
+        >>> frame = Frame(LINE, truth, mean=ones, variance=ones, ess_share=np.ones((1, 1)))
+        >>> LargestError().evaluate(frame).tolist()
+        [[2.0]]
+    """
 
     needs_reference: ClassVar[bool] = False
+    """Whether it reads the reference's part of the frame."""
     needs_distribution: ClassVar[bool] = False
+    """Whether it reads `frame.cloud`, and not only the mean and variance."""
     at_end: ClassVar[bool] = False
     """If true, a trial's score is the value at its last cycle instead."""
 
@@ -62,15 +76,33 @@ class FilterMetric(Metric):
 
     @abstractmethod
     def evaluate(self, frame: Frame) -> Array:
-        """The value for each of the frame's leading entries: the shape of `frame.ess_share`."""
+        """The value for each of the frame's leading entries: the shape of `frame.ess_share`.
+
+        Args:
+            frame: The truth, the estimate and the reference, at some times of some trials.
+        """
 
 
 class GainMetric(Metric):
-    """A gain's values at the particles against the exact ones."""
+    """A gain's values at the particles against the exact ones.
+
+    Examples:
+        >>> from fpfbench.metrics import GainMetric
+        >>> class LargestGainError(GainMetric):
+        ...     def compare(self, gain, exact):
+        ...         return np.abs(gain - exact).max(axis=(1, 2, 3))
+        >>> LargestGainError().compare(np.ones((2, 5, 1, 1)), np.zeros((2, 5, 1, 1))).tolist()
+        [1.0, 1.0]
+    """
 
     @abstractmethod
     def compare(self, gain: Array, exact: Array) -> Array:
-        """`(trial,)` scores from two arrays `(trial, N, d, m)`."""
+        """The score of each trial: `(trial,)`.
+
+        Args:
+            gain: The fitted gain at the particles, `(trial, N, d, m)`.
+            exact: The exact gain there, of the same shape.
+        """
 
 
 class Divergence(Metric):

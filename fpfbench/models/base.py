@@ -33,7 +33,32 @@ _WIDEST_ANGLE_NOISE = 0.6
 
 
 class Model(Component):
-    """A signal, its prior and its observation. Subclasses declare parameters as fields."""
+    """A signal, its prior and its observation. Subclasses declare parameters as fields.
+
+    Define `prior`, `drift_at`, `diffusion_at` and `observe`. Each method takes states `x` of shape
+    `(..., P, d)`, for P points of d coordinates, and the time `t`.
+
+    Examples:
+        >>> from fpfbench.models import GaussianPrior, Model
+        >>> class CubicSensor(Model):
+        ...     rate: float = 1.0
+        ...
+        ...     @property
+        ...     def prior(self):
+        ...         return GaussianPrior(0.0, 1.0, dimension=1)
+        ...
+        ...     def drift_at(self, x, t):
+        ...         return -self.rate * x
+        ...
+        ...     def diffusion_at(self, x, t):
+        ...         return np.eye(1)
+        ...
+        ...     def observe(self, x, t):
+        ...         return x**3
+        >>> model = CubicSensor(rate=2, observation_noise=0.5)
+        >>> fpfbench.simulate(model, step=0.1, horizon=1).observations.shape
+        (10, 1)
+    """
 
     space: ClassVar[Space] = LINE
     angular_observations: ClassVar[bool | tuple[bool, ...]] = False
@@ -50,7 +75,8 @@ class Model(Component):
 
     @property
     @abstractmethod
-    def prior(self) -> Prior: ...
+    def prior(self) -> Prior:
+        """The law of the state at time 0."""
 
     @abstractmethod
     def drift_at(self, x: Array, t: float) -> Array:

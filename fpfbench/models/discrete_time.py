@@ -18,7 +18,29 @@ from fpfbench.models.clock import Clock
 
 
 class DiscreteTimeModel(Model):
-    """A map plus noise. Each step of the clock applies the map once, whatever its length."""
+    """A map plus noise. Each step of the clock applies the map once, whatever its length.
+
+    Define `prior`, `map_at`, `map_noise_at` and `observe`, for states `x` `(..., P, d)` at time
+    `t`.
+
+    Examples:
+        >>> from fpfbench.models import DiscreteTimeModel, GaussianPrior
+        >>> class Halving(DiscreteTimeModel):
+        ...     @property
+        ...     def prior(self):
+        ...         return GaussianPrior(8.0, 0.0, dimension=1)
+        ...
+        ...     def map_at(self, x, t):
+        ...         return x / 2
+        ...
+        ...     def map_noise_at(self, x, t):
+        ...         return np.zeros((1, 1))
+        ...
+        ...     def observe(self, x, t):
+        ...         return x
+        >>> fpfbench.simulate(Halving(), step=1, horizon=2, observation_interval=1).truth.tolist()
+        [[8.0], [4.0], [2.0]]
+    """
 
     @abstractmethod
     def map_at(self, x: Array, t: float) -> Array:

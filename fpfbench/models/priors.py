@@ -12,7 +12,22 @@ from fpfbench.models.matrices import LinearMap, as_covariance, as_vector, square
 
 
 class Prior(ABC):
-    """The law of X₀, with the two moments that Gaussian filters start from."""
+    """The law of X₀, with the two moments that Gaussian filters start from.
+
+    Attributes:
+        mean: `(d,)`.
+        covariance: `(d, d)`.
+
+    Examples:
+        >>> from fpfbench.models import Prior
+        >>> class Uniform(Prior):
+        ...     mean, covariance = np.array([0.5]), np.array([[1 / 12]])
+        ...
+        ...     def sample(self, rng, count):
+        ...         return rng.random((count, 1))
+        >>> Uniform().sample(np.random.default_rng(0), 3).shape
+        (3, 1)
+    """
 
     mean: Array
     covariance: Array

@@ -12,8 +12,22 @@ from fpfbench.models.stated import StatedModel, StateFunction
 class SDE(StatedModel):
     """dX = drift(X, t)dt + process_noise(X, t)dB, observed through observation(X, t).
 
-    Each function takes states `(..., d)` and a time. `process_noise` is a function returning
-    `(..., d, q)`, or a constant number, list or matrix. `prior_mean` sets the dimension.
+    Each function takes states `(..., d)` and a time. The manual's page on your own model has the
+    keys for other likelihoods, angles and Jacobians.
+
+    Attributes:
+        drift: A function that returns `(..., d)`.
+        observation: The function h, which returns `(..., m)`.
+        process_noise: A function that returns `(..., d, q)`, or a constant number, list or matrix.
+        observation_noise: The standard deviation of the observation noise.
+        prior_mean: The mean at time 0, which sets the dimension.
+        prior_covariance: The covariance at time 0.
+
+    Examples:
+        >>> from fpfbench.models import SDE
+        >>> well = SDE(drift=lambda x, t: x - x**3, observation=lambda x, t: x, process_noise=0.4)
+        >>> fpfbench.simulate(well, step=0.1, horizon=1).truth.shape
+        (11, 1)
     """
 
     kind: ClassVar[str] = "sde"
@@ -38,6 +52,15 @@ class StateSpace(StatedModel, DiscreteTimeModel):
     """X′ = transition(X, t) + process_noise·ξ at each step, observed through observation(X, t).
 
     The other keys are those of `SDE`, with the noise that of one step.
+
+    Attributes:
+        transition: A function of states `(..., d)` and a time, which returns `(..., d)`.
+
+    Examples:
+        >>> from fpfbench.models import StateSpace
+        >>> model = StateSpace(transition=lambda x, t: 0.9 * x, observation=lambda x, t: np.tanh(x))
+        >>> fpfbench.simulate(model, step=1, horizon=5, observation_interval=1).observations.shape
+        (5, 1)
     """
 
     kind: ClassVar[str] = "state_space"

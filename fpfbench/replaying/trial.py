@@ -39,12 +39,26 @@ def replay(
 ) -> xr.Dataset:
     """Rerun one trial of `store` in this process, keeping every step.
 
-    `method` is a label and `at` gives a value for each swept dimension; whatever is left out
-    comes from the first trial that diverged. Plug-ins are taken from `suite` (with `overrides`),
-    and must be unchanged. An exception in the method is raised here.
+    Whatever is left out of `method`, `trial` and `at` comes from the first trial that diverged. An
+    exception in the method is raised here.
 
-    The attributes hold `method`, `trial`, `at`, `status` and `stored_status`. `matches_store` is
-    1 if the status and scores equal the stored ones bit for bit; each score has its `stored` value.
+    Args:
+        store: A store, an exported zip or a shipped dataset's name.
+        method: The method's label.
+        trial: The trial's number, from 0.
+        at: A value for each swept key.
+        suite: The suite from which plug-ins are taken. They must be unchanged.
+        overrides: Those with which that suite was run, if they brought a plug-in in.
+
+    Returns:
+        The trial's paths. The attributes hold `method`, `trial`, `at`, `status` and
+        `stored_status`. `matches_store` is 1 if the status and scores equal the stored ones bit for
+        bit; each score has its `stored` value.
+
+    Examples:
+        >>> data = fpfbench.replay("taghvaei2016-static", "importance", 3)
+        >>> data.attrs["status"]
+        'done'
     """
     with open_store(store) as tree, reading(str(store)):
         stored = choose(tree, method, trial, at or {})

@@ -18,7 +18,19 @@ def export(
     everything: bool = False,
     force: bool = False,
 ) -> Path:
-    """Write a zip that every reader accepts. With `everything`, nothing is left out or rounded."""
+    """Write a small zip of a store, which every reader accepts, and return its path.
+
+    Args:
+        store: A store's folder or URL, an exported zip, a shipped dataset's name, or an open store.
+        out: A local file whose name ends in `.zip`.
+        suite: A suite whose figures and claims replace those in the store.
+        everything: Whether to leave nothing out and round nothing. Otherwise the scores are exact,
+            and only the trajectories that the figures read are kept.
+        force: Whether to replace a file that exists.
+
+    Examples:
+        >>> path = fpfbench.export("mine.zarr", "mine.zip")
+    """
     target, source = Path(out).expanduser(), load(store, suite)
     if target.suffix != ".zip" or "://" in str(out) or target.is_dir():
         raise InputError(f"{out}: an export is a local file whose name ends in .zip")

@@ -39,7 +39,16 @@ def write_report(
     *,
     suite: SuiteSource | None = None,
 ) -> Path:
-    """Write the report into the folder `out`, and return the path of its first page."""
+    """Write an HTML report with its figures and tables, and return the path of its first page.
+
+    Args:
+        stores: A store, an exported zip or a shipped dataset's name; or a list, for a site.
+        out: The folder; by default, one named after the store.
+        suite: A suite whose figures and claims replace those in the store.
+
+    Examples:
+        >>> page = fpfbench.write_report("enkbf-linear", "report")
+    """
     sources: Any = stores if isinstance(stores, list | tuple) else [stores]
     studies = [load(one, suite) for store in sources for one in stores_of(store) or [store]]
     if not studies:

@@ -43,7 +43,21 @@ def format_table(
     statistic: Statistic = "mean",
     standalone: bool = False,
 ) -> str:
-    """What `fpfbench table` prints."""
+    """What `fpfbench table` prints.
+
+    Args:
+        store: A store's folder or URL, an exported zip, a shipped dataset's name, or an open store.
+        format: "text", "csv", "markdown" or "latex".
+        metrics: A metric's name, or several; by default, all of the suite's.
+        methods: A method's label, or several; by default, all.
+        where: The swept values to keep, such as `{"particles": [20, 100]}`.
+        columns: The swept key that runs across the table; by default, `particles`.
+        statistic: "mean" or "median".
+        standalone: Whether LaTeX is a whole document.
+
+    Examples:
+        >>> latex = fpfbench.format_table("enkbf-linear", "latex", metrics="mean_mse")
+    """
     for what, given, choices in (("format", format, Format), ("statistic", statistic, Statistic)):
         if given not in get_args(choices):
             raise InputError(unknown(what, given, get_args(choices)))

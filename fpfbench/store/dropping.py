@@ -14,7 +14,15 @@ from fpfbench.store.zarr_metadata import open_root, read_layout, write_layout
 
 
 def drop(store: str | PathLike[str], *labels: str) -> None:
-    """Remove the methods with these labels from a store, with their results, and keep the rest."""
+    """Remove the methods with these labels from a store, with their results, and keep the rest.
+
+    Args:
+        store: The store's folder or URL. A shipped dataset is refused.
+        *labels: The labels of the methods.
+
+    Examples:
+        >>> fpfbench.drop("mine.zarr", "bootstrap", "blind")
+    """
     refuse_shipped(store)
     files = files_at(store)
     try:

@@ -26,7 +26,17 @@ _FOREIGN = "not an fpfbench store"
 
 
 def open_store(location: str | PathLike[str]) -> xr.DataTree:
-    """The store as a lazy tree: a group for each method. A shipped dataset may be named."""
+    """The store as a lazy tree, with a group for each method.
+
+    Args:
+        location: A store's folder or URL, an exported zip, or a shipped dataset's name.
+
+    Examples:
+        >>> tree = fpfbench.open_store("enkbf-linear")
+        >>> errors = tree["stochastic"]["mean_mse"].sel(particles=100)
+        >>> errors.dims
+        ('trial',)
+    """
     name = os.fspath(location)
     if several := set_members(name):
         raise InputError(f"{name} is a set of datasets; name one of them: {', '.join(several)}")

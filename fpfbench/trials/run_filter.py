@@ -32,15 +32,33 @@ def run_filter(
     time_unit: Any = None,
     covariance: bool = False,
 ) -> FilterResult:
-    """Filter `observations`: `(K,)`, `(K, m)`, or `(trial, K, m)` for many records at once.
+    """Run one filter on observations that you have, in this process.
 
-    They are the increments ΔZ over steps of length `step`, or, if `observation_interval` is
-    given, the measurements Y at its multiples. A value that is NaN, masked or NA is missing.
-    `model` and `method` are objects, or tables as in a suite; a reference's name serves too.
+    The observations are the increments ΔZ over steps of length `step`, unless
+    `observation_interval` or `times` makes them measurements Y. Data with a pandas or xarray index
+    are spaced as it says.
 
-    For measurements at uneven times, give `times` since the prior, an `observation_interval` for
-    each, or data with a pandas or xarray index. `time_unit`, such as "1D", is the duration of one
-    unit of the model's time for an index of dates. `covariance` asks for the full covariances.
+    Args:
+        model: A model object, a built-in model's name, or a table as in a suite.
+        method: A filter, in the same forms. A reference's name serves too.
+        observations: `(K,)`, `(K, m)`, or `(trial, K, m)` for many records at once. A value that is
+            NaN, masked or NA is missing.
+        step: The model's time step.
+        observation_interval: The time between measurements: one number, or one for each.
+        seed: A whole number, or a generator from which one is drawn.
+        times: The time of each measurement since the prior.
+        time_unit: For an index of dates, the duration of one unit of the model's time, such as
+            "1D".
+        covariance: Whether to keep the full covariances.
+
+    Examples:
+        A random walk, with its second measurement missing. Row 0 is the prior.
+
+        >>> result = fpfbench.run_filter(
+        ...     "linear", "kalman", [1.5, None], step=1, observation_interval=1
+        ... )
+        >>> result.mean[:, 0].round(2).tolist(), result.variance[:, 0].round(2).tolist()
+        ([0.0, 1.0, 1.0], [1.0, 0.67, 1.67])
     """
     with under_key("model"):
         model = MODELS.build(model)

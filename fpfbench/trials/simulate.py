@@ -13,6 +13,8 @@ from fpfbench.models.truth import TruthSimulator
 
 @dataclass(frozen=True)
 class Simulation:
+    """What `simulate` returns, for K observations."""
+
     time: Array
     """`(K + 1,)`, from 0."""
     truth: Array
@@ -30,7 +32,21 @@ def simulate(
     seed: int | np.random.Generator = 0,
     trials: int | None = None,
 ) -> Simulation:
-    """The truth and observations that a suite with this seed has in its first trials."""
+    """The truth and observations that a suite with this seed has in its first trials.
+
+    Args:
+        model: A model object, a built-in model's name, or a table as in a suite.
+        step: The model's time step.
+        horizon: The length of the run, in the model's time.
+        observation_interval: The time between measurements; by default, observation is continuous.
+        seed: A whole number, or a generator from which one is drawn.
+        trials: How many trials, along a leading axis; by default one, with no such axis.
+
+    Examples:
+        >>> data = fpfbench.simulate("double_well", step=0.01, horizon=2)
+        >>> data.truth.shape, data.observations.shape
+        ((201, 1), (200, 1))
+    """
     model = MODELS.build(model)
     clock = Clock(step=step, horizon=horizon, observation_interval=observation_interval)
     model = model.on_clock(clock)

@@ -22,8 +22,15 @@ def leaderboard(
 ) -> pd.DataFrame:
     """Ranks in long form: a row for each problem, N or budget, and method, the overall ones first.
 
-    `stores` are stores, shipped datasets or entries; by default, the standard set. `by` is
-    "particles" or "cost"; by default, both. `metric` replaces each store's first error.
+    Args:
+        stores: Stores, shipped datasets or entries; by default, the standard set.
+        problems: A problem's name, or several; by default, all.
+        by: "particles" to rank at equal N, or "cost" at equal CPU time; by default, both.
+        metric: The metric to rank by, in place of each store's first error.
+
+    Examples:
+        >>> ranks = fpfbench.leaderboard(by="particles")
+        >>> overall = ranks.query("problem == 'overall' and particles == 64")
     """
     return long_form(Board(stores, metric), problems, by)
 

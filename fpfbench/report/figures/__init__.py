@@ -41,12 +41,31 @@ class Drawing(NamedTuple):
 
 
 def plot(store: Source, kind: str = "score", **keys: Any) -> Figure:
-    """One figure, from the keys of a `[[figures]]` entry."""
+    """One figure, from the keys of a `[[figures]]` entry.
+
+    Args:
+        store: A store's folder or URL, an exported zip, a shipped dataset's name, or an open store.
+        kind: The kind of figure, such as "score", "cost" or "paths".
+        **keys: The entry's other keys, such as `score`, `methods` and `where`.
+
+    Examples:
+        >>> figure = fpfbench.plot("yang2013-linear", score="variance_mse", where={"drift": 0.5})
+        >>> figure.savefig("error.pdf")
+    """
     return _draw(load(store), build_entry(FIGURES, {"kind": kind} | keys), None)
 
 
 def draw_figures(store: Source, *, suite: SuiteSource | None = None) -> dict[str, Figure]:
-    """The suite's figures by name, without those whose cells the store lacks."""
+    """The suite's figures by name, without those whose cells the store lacks.
+
+    Args:
+        store: A store's folder or URL, an exported zip, a shipped dataset's name, or an open store.
+        suite: A suite whose figures replace those in the store.
+
+    Examples:
+        >>> figures = fpfbench.draw_figures("enkbf-linear")
+        >>> figures["error"].savefig("error.pdf")
+    """
     return {one.name: one.figure for one in drawings(load(store, suite)) if one.figure}
 
 

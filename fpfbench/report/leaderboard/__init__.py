@@ -21,7 +21,18 @@ def format_leaderboard(
     by: By | None = None,
     metric: str | None = None,
 ) -> str:
-    """What `fpfbench leaderboard` prints. CSV and HTML have every problem unless some are named."""
+    """What `fpfbench leaderboard` prints.
+
+    Args:
+        stores: Stores, shipped datasets or entries; by default, the standard set.
+        format: "text", "csv", "markdown", "latex" or "html".
+        problems: The problems to show in full. CSV and HTML have every one unless some are named.
+        by: "particles" to rank at equal N, or "cost" at equal CPU time; by default, both.
+        metric: The metric to rank by, in place of each store's first error.
+
+    Examples:
+        >>> latex = fpfbench.format_leaderboard("scalar-maps", "latex", by="particles")
+    """
     if format not in get_args(Format):
         raise InputError(unknown("format", format, get_args(Format)))
     board = Board(stores, metric)
