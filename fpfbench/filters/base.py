@@ -25,6 +25,7 @@ class Setting(NamedTuple):
     model: Model
     clock: Clock
     draws: Draws
+    """The random numbers of each trial."""
     record: list[Observation] | None = None
     """Every observation of the run, for a method that `looks_ahead`."""
 
