@@ -28,6 +28,8 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 def on_page_content(content: str, page: Any, **_: Any) -> str:
     def as_mathml(found: re.Match[str]) -> str:
         tag, latex = found[1], html.unescape(found[2]).strip()
+        # Browsers would stretch and space the two bars of a norm unequally.
+        latex = re.sub(r"\\[lr]vert", r"\\vert", latex)
         mathml = convert(latex, display="block" if tag == "div" else "inline")
         if unknown := re.findall(r"\\[A-Za-z]+", mathml):
             _log.warning("%s: cannot draw %s in %s", page.file.src_uri, unknown[0], latex)
