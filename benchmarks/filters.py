@@ -2,6 +2,7 @@
 
 from fpfbench.filters import FILTERS, ParticleFilter
 
+from . import REPEATS
 from .timing import LINEAR, LORENZ96_TIME, draws_per_particle_step, run_cells
 
 STEPS = 50
@@ -10,7 +11,7 @@ TIME = {"step": 0.01, "horizon": STEPS * 0.01}
 
 def _step_seconds(method, model, time=TIME, steps=STEPS, trials=50):
     suite = {"model": model, "time": time, "trials": trials, "methods": {"method": method}}
-    return min(run_cells(**suite)[0]["cpu_time"].mean() for _ in range(3)) / steps
+    return min(run_cells(**suite)[0]["cpu_time"].mean() for _ in range(REPEATS)) / steps
 
 
 def track_filter_step(kind, dimension):

@@ -1,5 +1,8 @@
 """Time, peak memory and error of every registered gain, over N and d."""
 
+import time
+import timeit
+
 import numpy as np
 
 # The gains import these on first use. Here, asv's fork server loads them once for every case.
@@ -10,6 +13,8 @@ from fpfbench.core.errors import InputError
 from fpfbench.core.streams import Purpose, trial_generators
 from fpfbench.densities import Mixture, VonMises
 from fpfbench.gains import GAINS, GainContext
+
+from . import REPEATS
 
 KINDS = sorted(GAINS.kinds)
 
@@ -60,13 +65,10 @@ class Problem:
         return float(np.square(misfit).sum(axis=(2, 3)).mean())
 
 
-class _Brief:
+class OneTrial:
     rounds = 1
     repeat = (3, 7, 0.5)
     warmup_time = 0.02
-
-
-class OneTrial(_Brief):
     params = (KINDS, (100, 1000, 10_000), (1, 2, 5))
     param_names = ("gain", "particles", "dimension")
 
@@ -85,11 +87,15 @@ class OneTrial(_Brief):
     track_error.unit = "mean squared error"
 
 
-class FilterBatch(_Brief):
-    """What a 1-D filter asks for in each time step: 20,000 particles, split into trials."""
+class FilterBatch:
+    """What a 1-D filter asks for in each time step: 20,000 particles, split into trials.
+
+    The batches differ in their number of trials, so each time is that of one trial.
+    """
 
     params = (KINDS, (100, 1000))
     param_names = ("gain", "particles")
+    unit = "seconds"
 
     def setup(self, kind, particles):
         # The simulation's cost is per trial, and far above the other gains'.
@@ -98,8 +104,12 @@ class FilterBatch(_Brief):
         self.field = self.problem.fit()
         self.points = self.problem.x + 0.01
 
-    def time_fit(self, *_):
-        self.problem.fit()
+    def track_fit_per_trial(self, *_):
+        return self._per_trial(self.problem.fit)
 
-    def time_evaluate(self, *_):
-        self.field.evaluate(self.points, slice(None))
+    def track_evaluate_per_trial(self, *_):
+        return self._per_trial(lambda: self.field.evaluate(self.points, slice(None)))
+
+    def _per_trial(self, work):
+        runs = timeit.repeat(work, timer=time.process_time, repeat=REPEATS, number=1)
+        return min(runs) / len(self.points)

@@ -7,6 +7,7 @@ import tracemalloc
 
 import numpy as np
 
+from . import REPEATS
 from .timing import run_cells
 
 OU = {"kind": "linear", "drift": -1.0, "observation_noise": 0.3}
@@ -22,7 +23,7 @@ def _cpu_times(model, methods, steps, trials, particles=500):
 
 def _bootstrap_steps_per_window_step(model, control, window, steps, trials, particles):
     methods = {"sir": "bootstrap", "pipf": {"kind": "pipf", "control": control, "window": window}}
-    repeats = [_cpu_times(model, methods, steps, trials, particles) for _ in range(3)]
+    repeats = [_cpu_times(model, methods, steps, trials, particles) for _ in range(REPEATS)]
     sir, pipf = np.min(repeats, axis=0)
     # The first windows are short, which would flatter the ratio.
     return pipf / sir / np.minimum(np.arange(1, steps + 1), window).mean()

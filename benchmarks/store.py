@@ -20,7 +20,7 @@ class Store:
 
     def setup(self):
         self.folder = Path(tempfile.mkdtemp())
-        self.plan = load_plan("yang2013-linear", overrides={"trials": 2 * _BATCH})
+        self.plan = load_plan("yang2013-linear", overrides={"trials": 2 * _BATCH, "timing": False})
         self.target = self._inspect("x.zarr")
         self.target.prepare()
         rng = np.random.default_rng(1)

@@ -1,4 +1,7 @@
-"""A small whole study: cluster start-up, tasks, store and shutdown."""
+"""A small whole study: cluster start-up, tasks, store and shutdown.
+
+It leaves out the timing of methods, which sets its own length by the clock, and the floors.
+"""
 
 import shutil
 import tempfile
@@ -20,7 +23,8 @@ class QuickStudy:
         shutil.rmtree(self.folder)
 
     def time_run(self):
-        fpfbench.run("yang2013-linear", self.folder, quick=True, workers=2, progress=False)
+        settings = {"quick": True, "overrides": {"timing": False, "floors": False}}
+        fpfbench.run("yang2013-linear", self.folder, workers=2, progress=False, **settings)
 
     def peakmem_driver(self):
         self.time_run()

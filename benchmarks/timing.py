@@ -7,6 +7,8 @@ import numpy as np
 from fpfbench.planning.load_plan import load_plan
 from fpfbench.trials.run_batch import run_batch
 
+from . import REPEATS
+
 LINEAR = {
     "kind": "linear",
     "drift": -0.5,
@@ -38,6 +40,7 @@ def normal_draw_seconds():
 
 def draws_per_particle_step(kind, particles=100, trials=200, steps=1000):
     suite = {"model": LINEAR, "time": {"step": 0.01, "horizon": steps * 0.01}, "trials": trials}
-    runs = [run_cells(**suite, particles=particles, methods={kind: kind})[0] for _ in range(3)]
+    suite |= {"particles": particles, "methods": {kind: kind}}
+    runs = [run_cells(**suite)[0] for _ in range(REPEATS)]
     seconds = min(run["cpu_time"].mean() for run in runs)
     return seconds / (particles * steps) / normal_draw_seconds()

@@ -28,7 +28,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: pip install asv virtualenv
+      - run: pip install -e . asv
       - name: Restore the history
         run: |
           if git show-ref --quiet refs/remotes/origin/asv-results; then
@@ -40,7 +40,7 @@ jobs:
         run: |
           asv machine --yes
           asv machine --machine github-actions --yes
-          benchmarks/dashboard.sh 'HEAD^!' --machine github-actions
+          python -m benchmarks.dashboard HEAD --all -- --machine github-actions
       - name: Keep the history
         working-directory: .asv/results
         run: |
