@@ -1,18 +1,16 @@
-"""Scores at a given CPU time, and the best method for a budget."""
+"""Scores at a given CPU time, or within a budget of it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import filterfalse, pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fpfbench.analysis.intervals import ALPHA, UNKNOWN, Interval
-from fpfbench.analysis.samples import Sample, ratio
+from fpfbench.analysis.samples import Sample
 from fpfbench.gains import GAINS
-from fpfbench.planning.outline import Cell, Score, cell_name, curves
+from fpfbench.planning.outline import Cell, Score
 from fpfbench.planning.outputs import COST
-from fpfbench.planning.sweeps import Coordinates
 
 if TYPE_CHECKING:
     from fpfbench.analysis.results import Results
@@ -65,66 +63,16 @@ def sample_at_cost(
 
 
 def within_budget(
-    results: "Results", curve: Sequence[Cell], score: Score, seconds: float, floor: float = -np.inf
+    results: "Results", curve: Sequence[Cell], score: Score, seconds: float
 ) -> Sample | None:
-    """The curve's lowest mean above `floor` for at most this CPU time, with no failed trial."""
+    """The curve's lowest mean for at most this CPU time, with no failed trial."""
     options = [sample_at_cost(results, curve, score, seconds)]
     options += [results.sample(cell, score) for cell in curve if cost(results, cell) <= seconds]
-    sound = [s for s in options if s and not s.dropped.any() and s.mean().estimate > floor]
+    sound = [s for s in options if s and not s.dropped.any() and s.mean().estimate > -np.inf]
     return min(sound, key=lambda sample: sample.mean().estimate, default=None)
-
-
-class Leader(NamedTuple):
-    problem: Coordinates
-    seconds: float
-    method: str
-    score: Interval
-    runner_up: str
-    lead: Interval
-    """The runner-up's mean over the leader's."""
-
-
-def leaders(results: "Results", score: Score) -> Iterator[Leader]:
-    """For each problem and some budgets of CPU time, the lowest mean within that budget."""
-    problems: dict[tuple, list[Cell]] = {}
-    for cell in filterfalse(reads_the_reference, results.cells):
-        problems.setdefault(tuple(cell.at[n] for n in results.problem_dimensions), []).append(cell)
-    for point, cells in problems.items():
-        at = dict(zip(results.problem_dimensions, point, strict=True))
-        for seconds in _budgets([cost(results, cell) for cell in cells]):
-            ranked = _ranked(results, cells, score, seconds)
-            if ranked:
-                (name, best), runner_up, lead = ranked[0], "", UNKNOWN
-                if len(ranked) > 1:
-                    runner_up, second = ranked[1]
-                    lead = ratio(second, best, ALPHA / (len(ranked) - 1))
-                yield Leader(at, seconds, name, best.mean(), runner_up, lead)
-
-
-def _budgets(costs: list[float]) -> list[float]:
-    """Round numbers across the costs, up to the first that affords everything."""
-    known = [seconds for seconds in costs if seconds > 0]
-    if not known:
-        return []
-    steps = (1,) if max(known) > 100 * min(known) else (1, 3)
-    ladder = [float(f"{step}e{power}") for power in range(-12, 12) for step in steps]
-    return [high for low, high in pairwise(ladder) if high >= min(known) and low < max(known)]
 
 
 def reads_the_reference(cell: Cell) -> bool:
     gain = GAINS.kinds.get(cell.parameters.get("gain.kind", ""))
     by_quadrature = cell.parameters.get("gain.assembly") == "quadrature"
     return by_quadrature or getattr(gain, "needs_density", False) is True
-
-
-def _ranked(
-    results: "Results", cells: list[Cell], score: Score, seconds: float
-) -> list[tuple[str, Sample]]:
-    """A setting with a failed trial cannot lead, nor can the reference itself, with no error."""
-    entrants = []
-    for curve in curves(cells, "particles"):
-        if best := within_budget(results, curve, score, seconds, floor=1e-20):
-            name = cell_name(curve[0], [*results.problem_dimensions, "particles"])
-            mark = f" {PER_TRIAL_MARK}" * results.called_per_trial(curve[0])
-            entrants.append((name + mark, best))
-    return sorted(entrants, key=lambda entrant: entrant[1].mean().estimate)

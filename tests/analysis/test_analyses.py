@@ -3,8 +3,6 @@ import pytest
 
 import fpfbench
 from fpfbench import InputError
-from fpfbench.analysis.costs import leaders
-from fpfbench.analysis.results import load
 from fpfbench.analysis.summary import joined
 from tests.analysis.stores import planted, power_laws
 
@@ -86,27 +84,6 @@ def test_comparing_two_stores(store):
     assert (set(found.trials), set(found.changed)) == ({50}, {"seed"})
     with pytest.raises(InputError, match="not of one suite"):
         fpfbench.compare(store, planted(power_laws({"c": 1}), labels="c"))
-
-
-@pytest.mark.parametrize(("diverged", "leader"), [({}, "b"), ({"b": 1}, "a")])
-def test_the_leader_per_cpu_second(diverged, leader):
-    laws = power_laws(LEVELS, diverged=diverged)
-
-    def scores(label, particles):
-        return laws(label, particles) | {"cpu_time": particles * (0.03 if label == "a" else 0.005)}
-
-    results = load(planted(scores))
-    found = {one.seconds: one for one in leaders(results, results.score(None))}
-    assert (found[1].method, found[100].method) == (leader, "a")
-    if not diverged:
-        assert found[1].lead.low < 2 < found[1].lead.high
-
-
-def test_a_gain_that_reads_the_reference_cannot_lead():
-    gains = {"a": "exact", "b": "galerkin"}
-    methods = {label: {"kind": "fpf", "gain": gain} for label, gain in gains.items()}
-    results = load(planted(power_laws(LEVELS), methods=methods))
-    assert {one.method for one in leaders(results, results.score(None))} == {"b"}
 
 
 def test_a_sweep_named_like_a_column_keeps_its_values():

@@ -137,6 +137,12 @@ def test_the_overall_interval_holds_the_truth_as_often_as_it_says():
     assert hits / 600 == pytest.approx(0.95, abs=0.03)
 
 
+def test_a_gain_that_reads_the_reference_is_not_ranked():
+    gains = {"a": "exact", "b": "galerkin"}
+    methods = {label: {"kind": "fpf", "gain": gain} for label, gain in gains.items()}
+    assert set(fpfbench.leaderboard(store({"a": 1, "b": 3}, methods=methods)).method) == {"b"}
+
+
 def test_labels_stay_text_in_every_format():
     levels = {"blind": 1, HOSTILE: 1, "=1+1": 2}
     stores = [store(levels, name=HOSTILE), store(levels, seed=2)]
