@@ -84,6 +84,9 @@ def _everything():
     for module in pkgutil.walk_packages(fpfbench.__path__, "fpfbench."):
         if not module.name.endswith("__main__"):
             for name, value in vars(import_module(module.name)).items():
+                # The display names of a registry's kinds go by the registry's name too.
+                if type(found.get(name)).__name__ == "Registry":
+                    continue
                 if name.isupper() or getattr(value, "__module__", None) == module.name:
                     found[name] = value
     return found
