@@ -1,6 +1,6 @@
 """The one time loop that every filter and reference runs in."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from time import thread_time
 from typing import Any, NamedTuple
 
@@ -37,7 +37,7 @@ class FilterRun:
 
     def advance(
         self,
-        observations: Sequence[Observation],
+        observations: Iterable[Observation],
         inspect: Callable[[int, Estimate], None] | None = None,
     ) -> Track:
         """Step through `observations`, showing `inspect` each cycle's number and estimate."""

@@ -1,10 +1,14 @@
-"""Progress on standard error: a bar on a terminal, and plain lines elsewhere."""
+"""Progress: a bar on a terminal or in a notebook, and plain lines on standard error elsewhere."""
 
+import html
+import math
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from importlib import import_module
+from typing import Any
 
 _FIRST_LINE_SECONDS = 2.0
 _LONGEST_LINE_SECONDS = 60.0
@@ -49,7 +53,7 @@ class Lines(Display):
         elapsed = time.monotonic() - self._started
         left = _clock(elapsed * (1 - share) / share) if share else "-:--:--"
         crew = f"{workers} worker{'s' * (workers != 1)}" + (f", {jobs}" if jobs else "")
-        return f"{int(100 * share):3d}%  {_clock(elapsed)} elapsed, {left} remaining, {crew}"
+        return f"{_percent(share):<6} {_clock(elapsed)} elapsed, {left} remaining, {crew}"
 
 
 class Bar(Lines):
@@ -79,10 +83,50 @@ class Bar(Lines):
             yield
 
 
+class NotebookBar(Lines):
+    """One output of the cell that is rewritten in place, so it needs no widget extension."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._output: Any = None
+
+    def say(self, message: str) -> None:
+        # A notebook shows standard error in red, as if something had failed.
+        print(message, flush=True)
+
+    def update(self, share: float, workers: int, jobs: str = "") -> None:
+        text = self._text(share, workers, jobs)
+        bar = f'<progress value="{share:.6f}"></progress> {html.escape(text)}'
+        forms = {"text/plain": text, "text/html": bar}
+        if self._output is None:
+            self._output = import_module("IPython.display").display(
+                forms, raw=True, display_id=True
+            )
+        else:
+            self._output.update(forms, raw=True)
+
+    @contextmanager
+    def showing(self) -> Iterator[None]:
+        self._output = None
+        with super().showing():
+            yield
+
+
 def choose_display(progress: bool) -> Display:
     if not progress:
         return Display()
+    ipython = sys.modules.get("IPython")
+    if ipython and hasattr(ipython.get_ipython(), "kernel"):
+        return NotebookBar()
     return Bar() if sys.stderr.isatty() else Lines()
+
+
+def _percent(share: float) -> str:
+    """With two digits however small it is, since an hour's run needs 36 s for its first 1%."""
+    if not 0 < share < 1:
+        return f"{share:.0%}"
+    decimals = min(max(1 - math.floor(math.log10(100 * share)), 1), 6)
+    return f"{math.floor(share * 10 ** (decimals + 2)) / 10**decimals:.{decimals}f}%"
 
 
 def _clock(seconds: float) -> str:

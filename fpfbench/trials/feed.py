@@ -155,7 +155,8 @@ class Feed:
         truth = self._simulator().advance(cycles)
         return self._observed(cycles, truth, faultless)
 
-    def advance(self, cycles: range) -> Block:
+    def advance(self, cycles: range, stepped: Callable[[], None] = lambda: None) -> Block:
+        """`stepped` is called after each of the reference's cycles."""
         truth = self._truth.advance(cycles)
         seen = observations = self._observed(cycles, truth, faultless=False)
         if self._reference is None:
@@ -166,6 +167,7 @@ class Feed:
         slices: list[Any] = []
 
         def tabulate(cycle: int, estimate: Estimate) -> None:
+            stepped()
             if self._density is not None:
                 wanted = self._wanted is None or self._wanted(cycle)
                 densities.append(estimate.tabulated() if wanted else None)

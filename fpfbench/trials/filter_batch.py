@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ from fpfbench.trials.feed import (
     process_noise,
     step_range,
 )
+from fpfbench.trials.meter import Meter
 from fpfbench.trials.recording import Recorder
 from fpfbench.trials.replicates import Replicates
 from fpfbench.trials.scoring import Scorer, evaluated_at, first_failure
@@ -43,8 +45,11 @@ _SLICE_NUMBERS = 1 << 22
 class _CellRun:
     """One cell across its slices of trials. If it raises, the other cells go on."""
 
-    def __init__(self, batch: Batch, problem: FilterProblem, method: Filter) -> None:
-        self.method = method
+    def __init__(
+        self, batch: Batch, problem: FilterProblem, method: Filter, meter: Meter, share: float
+    ) -> None:
+        """`share` is the part of the batch's work that one cycle of one trial is."""
+        self.method, self._meter, self._share = method, meter, share
         self.scorer = Scorer(batch, problem, method)
         self.failure: CellResult | None = None
         self.cpu_time = np.zeros(len(batch.trials))
@@ -56,7 +61,7 @@ class _CellRun:
         try:
             yield
         except Exception:
-            if not self._contain_errors:
+            if self._meter.interrupted or not self._contain_errors:
                 raise
             self.failure = failed_cell(len(self.cpu_time))
             self._runs.clear()
@@ -65,6 +70,7 @@ class _CellRun:
         self._runs[rows.start] = run = FilterRun(self.method, setting)
         self.scorer.start(rows, run.estimate)
         self._charge(rows, run.cpu_time)
+        self._meter.add(self._share * (rows.stop - rows.start))
 
     def advance(self, rows: slice, observations: Sequence[Observation], noise_time: float) -> None:
         if self.scorer.all_diverged(rows):
@@ -72,7 +78,8 @@ class _CellRun:
         run = self._runs[rows.start]
         before = run.cpu_time
         inspect = partial(self.scorer.inspect, rows) if self.scorer.inspects else None
-        self.scorer.take(rows, run.advance(observations, inspect), run.estimate)
+        steps = self._meter.counting(observations, self._share * (rows.stop - rows.start))
+        self.scorer.take(rows, run.advance(steps, inspect), run.estimate)
         # Each filter pays for the noise in full, as it would if it ran alone. A smoother has
         # drawn its own.
         self._charge(rows, run.cpu_time - before + noise_time * (not self.method.looks_ahead))
@@ -97,7 +104,16 @@ def run_filter_batch(batch: Batch, problem: FilterProblem, progress: Progress) -
     feed = Feed(problem, batch.seed, batch.trials, with_densities, wanted, sliced_at)
     shared = _SharedRecord(batch, problem, feed)
     replicates = Replicates(batch, problem)
-    cells = [_CellRun(batch, problem, method) for method in methods]
+    # Work is counted in particles, a Gaussian as one. A run of the reference, whose cost is not
+    # known, counts as a middling method, and drawing the first particles as one more cycle.
+    meter, sizes = Meter(progress), [max(particles_of(method), 1) for method in methods]
+    references = (problem.reference is not None) + replicates.count
+    work = (clock.cycles + 1) * (sum(sizes) + references * median(sizes))
+    stepped = partial(meter.add, median(sizes) / work)
+    cells = [
+        _CellRun(batch, problem, method, meter, size / work / len(batch.trials))
+        for method, size in zip(methods, sizes, strict=True)
+    ]
     record = feed.whole_record() if any(method.looks_ahead for method in methods) else None
     slices = _start(batch, problem, cells, record)
     widest = max(piece.numbers_a_step for piece in slices)
@@ -106,13 +122,13 @@ def run_filter_batch(batch: Batch, problem: FilterProblem, progress: Progress) -
         length = min(length, _sliced_cycles(batch, problem, sliced_at))
     scratch = np.empty(widest * length * clock.steps_per_cycle)
     for cycles in cycle_blocks(clock, length):
-        block = feed.advance(cycles)
+        meter.reach((cycles.start + 1) / (clock.cycles + 1))
+        block = feed.advance(cycles, stepped)
         shared.take(block)
-        replicates.take(block)
+        replicates.take(block, stepped)
         for cell in _healthy(cells):
             cell.scorer.begin(block)
-        for done, (rows, noise, _, sharing) in enumerate(slices):
-            progress((cycles.start + len(cycles) * done / len(slices)) / clock.cycles)
+        for rows, noise, _, sharing in slices:
             noise_time = noise.timed_draw(step_range(clock, cycles), scratch)
             observations = _selected(block.observations, rows, len(batch.trials))
             for cell in _healthy(sharing):

@@ -6,12 +6,14 @@ An exact filter would therefore score half as much in a squared error, and 1/√
 distance. Bias that the runs share is not seen.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
 
 from fpfbench.core.arrays import Array
+from fpfbench.filters import Estimate
 from fpfbench.planning.batch import Batch
 from fpfbench.planning.outputs import metric_name, reference_error_name, scored_against_reference
 from fpfbench.planning.problems import FilterProblem
@@ -39,10 +41,20 @@ class Replicates:
             run = SoloRun(*shared, REFERENCE_FAMILY + number)
             self._runs.append((run, Scorer(scores_only, problem, reference)))
 
-    def take(self, block: Block) -> None:
+    @property
+    def count(self) -> int:
+        return len(self._runs)
+
+    def take(self, block: Block, stepped: Callable[[], None] = lambda: None) -> None:
+        """`stepped` is called after each cycle of each run."""
+
+        def inspect(scorer: Scorer, cycle: int, estimate: Estimate) -> None:
+            scorer.inspect(self._rows, cycle, estimate)
+            stepped()
+
         for run, scorer in self._runs:
             scorer.begin(block)
-            track = run.advance(block.reference_observations, partial(scorer.inspect, self._rows))
+            track = run.advance(block.reference_observations, partial(inspect, scorer))
             scorer.take(self._rows, track, run.estimate)
             scorer.finish()
 

@@ -68,5 +68,5 @@ def test_plain_progress_lines_are_rare_and_give_the_time_remaining(monkeypatch, 
     for now in range(1, 3601):
         lines.update(now / 3600, 2)
     shown = capsys.readouterr().err.splitlines()
-    assert shown[0] == "  0%  0:00:03 elapsed, 0:59:57 remaining, 2 workers"
+    assert shown[0] == "0.083% 0:00:03 elapsed, 0:59:57 remaining, 2 workers"
     assert shown[-1].startswith("100%") and len(shown) < 90
