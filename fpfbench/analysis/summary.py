@@ -10,6 +10,7 @@ from fpfbench.analysis.cautions import absolute_error_note
 from fpfbench.analysis.choices import choice_columns
 from fpfbench.analysis.results import Source, listed, load
 from fpfbench.analysis.sets import each_of, stacked, stores_of
+from fpfbench.core.views import frame_with_view
 from fpfbench.planning.outline import Cell, Outline, Score
 
 Selection = str | Iterable[str] | None
@@ -35,12 +36,14 @@ def table(
         [10, 20, 50, 100, 200, 500]
         >>> intervals = scores[["mean", "ci_low", "ci_high"]]
     """
+    metrics, methods = listed(metrics), listed(methods)
     if stores := stores_of(store):
         one = partial(table, metrics=metrics, methods=methods, where=where)
-        return stacked(each_of(stores, one))
+        data = stacked(each_of(stores, one))
+        return frame_with_view(data, "scores", store, metrics, methods, where)
     results = load(store)
     rows, is_tuned = [], any(cell.choice for cell in results.cells)
-    for cell in results.select(listed(methods), where):
+    for cell in results.select(methods, where):
         counts = results.counts(cell)
         for score in chosen_scores(results, metrics):
             sample = results.sample(cell, score)
@@ -56,7 +59,7 @@ def table(
                 row["called_per_trial"] = results.called_per_trial(cell)
             row |= choice_columns(cell) if is_tuned else {}
             rows.append(joined(identity(results, cell), row))
-    return frame(rows, results)
+    return frame_with_view(frame(rows, results), "scores", results, metrics, methods, where)
 
 
 def chosen_scores(outline: Outline, metrics: Selection) -> list[Score]:

@@ -10,6 +10,7 @@ from fpfbench.analysis.claims.settling import Needed
 from fpfbench.analysis.entry_checks import claims_of
 from fpfbench.analysis.intervals import UNKNOWN
 from fpfbench.analysis.results import Results, Source, load
+from fpfbench.core.views import frame_with_view
 from fpfbench.planning.suite_files import SuiteSource
 
 _COLUMNS = (
@@ -41,7 +42,10 @@ def verify(
         >>> set(verdicts["verdict"])
         {'reproduced'}
     """
-    return verdict_frame(judge(load(store, suite)), details)
+    results = load(store, suite)
+    judgements = judge(results)
+    data = verdict_frame(judgements, details)
+    return frame_with_view(data, "verdicts", results, judgements, details)
 
 
 def verdict_frame(judgements: list[Judgement], details: bool) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import inspect
 import sys
 from typing import Annotated
 
@@ -7,14 +8,17 @@ import typer
 
 from fpfbench._version import __version__
 from fpfbench.cli import (
+    analysing,
+    copying,
     entering,
     leaderboard,
     listing,
     plugins,
     replaying,
-    reporting,
     running,
     status,
+    tables,
+    writing,
 )
 from fpfbench.cli.encoding import spell_out_what_cannot_be_encoded
 from fpfbench.core.errors import InputError
@@ -26,7 +30,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command("list")(listing.list_everything)
+app.command("list")(listing.list_category)
+app.command("copy")(copying.copy)
 app.command("conform")(plugins.conform)
 app.command("replay")(replaying.replay)
 app.command("check")(running.check)
@@ -34,14 +39,17 @@ app.command("run")(running.run)
 app.command("enter")(entering.enter)
 app.command("drop")(running.drop)
 app.command("status")(status.status)
-app.command("table")(reporting.table)
+app.command("table")(tables.table)
 app.command("leaderboard")(leaderboard.leaderboard)
-app.command("verify")(reporting.verify)
-app.command("report")(reporting.report)
-app.command("export")(reporting.export)
-app.command("compare")(reporting.compare)
-app.command("results")(reporting.results)
-app.add_typer(reporting.analyse, name="analyse")
+app.command("verify")(tables.verify)
+app.command("report")(writing.report)
+app.command("export")(writing.export)
+app.command("compare")(tables.compare)
+app.command("results")(writing.results)
+app.add_typer(analysing.analyse, name="analyse", short_help=analysing.analyse.info.help)
+# In a list of commands, a summary is cut to one line unless it is given as the short help.
+for _command in (*app.registered_commands, *analysing.analyse.registered_commands):
+    _command.short_help = (inspect.getdoc(_command.callback) or "").partition("\n\n")[0]
 
 
 def _show_version(asked: bool) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from fpfbench.cli.reporting import Format, FormatOption
+from fpfbench.cli.options import Booktabs, Format, FormatOption, Standalone
 from fpfbench.cli.running import Cluster, Scheduler, Wait, Workers, stopping_cleanly
 
 
@@ -37,6 +37,8 @@ def enter(
     scheduler: Scheduler = None,
     cluster: Cluster = None,
     wait: Wait = None,
+    standalone: Standalone = False,
+    booktabs: Booktabs = False,
 ) -> None:
     """Run your own filter or gain against stored results, and rank it."""
     # A plug-in may print, and standard output is for the table alone.
@@ -63,4 +65,4 @@ def enter(
         if format == Format.csv:
             for note in entry.notes:
                 print(note)
-    print(entry.format(format.value), end="")
+    print(entry.format(format.value, standalone=standalone, booktabs=booktabs), end="")

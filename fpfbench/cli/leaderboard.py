@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from fpfbench.cli.options import Booktabs, Label, Standalone
 from fpfbench.core.errors import InputError
 
 
@@ -43,13 +44,23 @@ def leaderboard(
         Option("--format", help="By default text, or what --out ends in. HTML works offline."),
     ] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write this file.")] = None,
+    standalone: Standalone = False,
+    booktabs: Booktabs = False,
+    label: Label = None,
 ) -> None:
     """Rank methods on each problem and overall."""
     from fpfbench.report.leaderboard import format_leaderboard
 
     format = format or _SUFFIXES.get(out.suffix.lower() if out else "", Format.text)
     text = format_leaderboard(
-        stores, format.value, problems=problems, by=by.value if by else None, metric=metric
+        stores,
+        format.value,
+        problems=problems,
+        by=by.value if by else None,
+        metric=metric,
+        standalone=standalone,
+        booktabs=booktabs,
+        label=label,
     )
     if out is None:
         print(text, end="")

@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from fpfbench.core.errors import InputError
+
 
 def conform(
     kind: Annotated[str, typer.Argument(help="my_gain.py:MyGain, or the name of a kind.")],
@@ -27,6 +29,13 @@ def conform(
     spec = {"kind": kind}
     for key, value in map(parse_assignment, settings or ()):
         spec = with_value(spec, split_key(key), value)
-    report = check_conformance(spec, role, model=model, skip=skip or ())
+    try:
+        report = check_conformance(spec, role, model=model, skip=skip or ())
+    except InputError as error:
+        if error.problem == "this key is required":
+            raise InputError(f"{kind} needs {error.key}; pass --set {error.key}=VALUE") from None
+        if error.key in ("role", "model", "skip"):
+            raise InputError(error.problem, f"--{error.key}") from None
+        raise
     print(report)
     raise typer.Exit(0 if report.passed else 1)

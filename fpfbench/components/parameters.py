@@ -109,6 +109,11 @@ class Component(Parameters):
         else:
             object.__setattr__(self, name, value)
 
+    @classmethod
+    def refused_keys(cls) -> tuple[str, ...]:
+        """Inherited parameters that this kind has no use for. `fpfbench list` leaves them out."""
+        return ()
+
     def code(self) -> Any:
         """The user's class or function behind this component; None if it is built in."""
         return None if is_ours(type(self)) else type(self)

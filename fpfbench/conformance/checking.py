@@ -2,8 +2,8 @@
 
 import random
 import traceback
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,23 +12,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fpfbench.components.adapters import entry_point
-from fpfbench.components.registry import Registry
 from fpfbench.conformance import filters, gains, metrics, models
 from fpfbench.conformance.checks import CHECKS, COMPARING, Case, Failure, NotApplicable
+from fpfbench.conformance.roles import REGISTRIES, role_of
 from fpfbench.core.errors import InputError, unknown
-from fpfbench.filters import FILTERS
-from fpfbench.gains import GAINS
-from fpfbench.metrics import METRICS
-from fpfbench.models import MODELS
-from fpfbench.plugins import discovery
+from fpfbench.core.views import view
 
-_ROLES: dict[str, tuple[Registry[Any], Any]] = {
-    "gain": (GAINS, gains),
-    "filter": (FILTERS, filters),
-    "model": (MODELS, models),
-    "metric": (METRICS, metrics),
-}
+_PROBLEMS: dict[str, Any] = {"gain": gains, "filter": filters, "model": models, "metric": metrics}
 _NAMES = [*(check.__name__ for check in CHECKS), "kalman_limit", *models.OWN_CHECKS]
 
 
@@ -59,9 +49,14 @@ class Report:
         return self.passed
 
     def __repr__(self) -> str:
-        verdict = "conforms" if self.passed else "does not conform"
         rows = [f"  {outcome:<8} {check:<19} {text}" for check, outcome, text in self.findings]
-        return "\n".join([f"The {self.role} {self.kind} {verdict}.", *map(str.rstrip, rows)])
+        return "\n".join([self._verdict(), *map(str.rstrip, rows)])
+
+    def _repr_html_(self) -> str:
+        return view("conformance", self._verdict(), self.findings)
+
+    def _verdict(self) -> str:
+        return f"The {self.role} {self.kind} {'conforms' if self.passed else 'does not conform'}."
 
 
 def check_conformance(
@@ -85,11 +80,11 @@ def check_conformance(
         if name not in _NAMES:
             raise InputError(unknown("check", name, _NAMES), "skip")
     role = role or role_of(component)
-    if role not in _ROLES:
-        raise InputError(unknown("role", role, _ROLES), "role")
+    if role not in REGISTRIES:
+        raise InputError(unknown("role", role, REGISTRIES), "role")
     if model is not None and role != "filter":
         raise InputError("only a filter is checked on a model", "model")
-    registry, problems = _ROLES[role]
+    registry, problems = REGISTRIES[role], _PROBLEMS[role]
     with _as_in_a_study():
         built = registry.build(component)
         cases = problems.cases(built) if model is None else problems.cases(built, model)
@@ -156,42 +151,3 @@ def _as_in_a_study() -> Iterator[None]:
     finally:
         np.random.set_state(numpy_state)  # noqa: NPY002
         random.setstate(python_state)
-
-
-def role_of(spec: Any, likely: Collection[str] = ()) -> str:
-    """A name that several roles have is taken in a `likely` one."""
-    code = spec.get("kind") if isinstance(spec, Mapping) else spec
-    if isinstance(code, str) and (":" in code or code.endswith(".py")):
-        code = discovery.load_named(code)
-    if isinstance(code, str):
-        names = {
-            role: [*one.kinds, *discovery.installed(role)] for role, (one, _) in _ROLES.items()
-        }
-        roles = [role for role in names if code in names[role]]
-        if not roles:
-            raise InputError(unknown("kind", code, {n for some in names.values() for n in some}))
-    else:
-        cls = code if isinstance(code, type) else type(code)
-        roles = [role for role, (one, _) in _ROLES.items() if issubclass(cls, one.base)]
-        roles = roles or _roles_by_signature(code)
-    roles = [role for role in roles if role in likely] or roles
-    if len(roles) != 1:
-        raise InputError(f"say what it is: {' or '.join(roles or _ROLES)}", "role")
-    return roles[0]
-
-
-def _roles_by_signature(code: Any) -> list[str]:
-    by_method = {"gain": "fit", "filter": "update", "model": "drift", "metric": "evaluate"}
-    if roles := [role for role, method in by_method.items() if hasattr(code, method)]:
-        return roles[:1]
-    if hasattr(code, "transition"):
-        return ["model"]
-    with suppress(InputError):
-        METRICS.resolve(code)
-        # A filter or gain may have a parameter with the name of a metric's input.
-        if "h" not in (one.name for one in entry_point(code, "evaluate")[1]):
-            return ["metric"]
-    arguments = entry_point(code, "fit")[1]
-    required = [one for one in arguments if one.default is one.empty]
-    required = [one for one in required if one.name not in ("rng", "context")]
-    return ["gain"] if len(required) == 2 else ["filter"] if len(required) >= 4 else []

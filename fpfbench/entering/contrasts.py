@@ -6,7 +6,9 @@ from fpfbench.analysis.intervals import ALPHA, Interval
 from fpfbench.analysis.results import Results
 from fpfbench.analysis.samples import beats, order
 from fpfbench.planning.outline import Cell, cell_name, point_name
-from fpfbench.report.grids import Grid
+from fpfbench.report.grids import Grid, Named, joined_names
+from fpfbench.report.leaderboard.sheets import with_symbol
+from fpfbench.report.names import Names
 from fpfbench.report.numbers import with_limits
 
 
@@ -62,14 +64,18 @@ def contrasts(results: Results, label: str) -> list[Contrast]:
 
 def contrast_grids(results: Results, found: list[Contrast], paired: bool) -> list[Grid]:
     """For each problem, rivals down and N across."""
-    hidden = [*results.problem_dimensions, "particles"]
+    hidden, names = [*results.problem_dimensions, "particles"], Names(results)
+
+    def named(cell: Cell) -> str:
+        return Named(cell_name(cell, hidden), names.cell(cell, hidden))
+
     problems: dict[str, dict[tuple[str, str], dict[Any, str]]] = {}
     for one in found:
         text = "Δ " * (one.measure == "difference") + with_limits(one.interval)
         text += f" {one.outcome}" * (one.outcome != "unresolved")
         for cell in (one.own, one.rival):
             text += " †" * (bool(results.counts(cell).diverged) and "†" not in text)
-        row = cell_name(one.own, hidden), cell_name(one.rival, hidden)
+        row = named(one.own), named(one.rival)
         rows = problems.setdefault(one.problem, {})
         rows.setdefault(row, {})[size(one.own) or size(one.rival) or 0] = text
     grids = []
@@ -77,10 +83,16 @@ def contrast_grids(results: Results, found: list[Contrast], paired: bool) -> lis
         sizes = sorted({n for row in rows.values() for n in row})
         several = len({own for own, _ in rows}) > 1
         lines = [
-            [f"{own} / {rival}" if several else rival, *(row.get(n, "") for n in sizes)]
+            [
+                joined_names(" / ", [own, rival]) if several else rival,
+                *(row.get(n, "") for n in sizes),
+            ]
             for (own, rival), row in rows.items()
         ]
-        title = f"{problem}: {results.metrics[0]} of {found[0].own.method} over each rival's, "
-        header = ["rival", *(f"N = {n}" if n else "any N" for n in sizes)]
-        grids.append(Grid(title + ("paired" if paired else "unpaired"), header, [lines]))
+        metric, label = results.metrics[0], found[0].own.method
+        words = [f"{problem}:", Named(metric, names.metric(metric)), "of"]
+        words += [Named(label, names.method(label)), "over each rival's,"]
+        title = joined_names(" ", [*words, "paired" if paired else "unpaired"])
+        header = ["rival", *(with_symbol(f"N = {n}" if n else "any N") for n in sizes)]
+        grids.append(Grid(title, header, [lines], key=problem))
     return grids

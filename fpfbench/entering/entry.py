@@ -19,6 +19,8 @@ from fpfbench.entering.ranks import rank_sheets
 from fpfbench.planning.figures import main_dimension
 from fpfbench.report.choices import choice_notes
 from fpfbench.report.grids import Grid, Sheet, as_csv
+from fpfbench.report.latex import Style
+from fpfbench.report.markup import as_html
 from fpfbench.report.tables import Format, render, score_sheet, settings_grids
 from fpfbench.store.entries import ENTRY, entry_notes, skipped_datasets
 
@@ -50,6 +52,9 @@ class Entry:
 
     def __repr__(self) -> str:
         return self.format()
+
+    def _repr_html_(self) -> str:
+        return as_html(self._with_notes_last(self._sheets()))
 
     def table(self) -> pd.DataFrame:
         """The long-form table of the newcomer and its rivals."""
@@ -84,51 +89,71 @@ class Entry:
         notes = entry_notes(*(results.tree for results in self._studies))
         return notes + [f"Skipped {name}: {reason}" for name, reason in self.skipped.items()]
 
-    def format(self, format: Format = "text") -> str:
+    def format(
+        self, format: Format = "text", *, standalone: bool = False, booktabs: bool = False
+    ) -> str:
         """What `fpfbench enter` prints."""
         if format not in get_args(Format):
             raise InputError(unknown("format", format, get_args(Format)))
         if format == "csv":
             return as_csv(self.table())
+        if format != "latex":
+            return render(self._with_notes_last(self._sheets()), format)
+        # A float may land anywhere, so each must stand alone.
+        sheets = [
+            replace(
+                sheet,
+                notes=list(dict.fromkeys([*sheet.notes, *self.notes])),
+                name=f"{self.label}-{sheet.name}",
+            )
+            for sheet in self._sheets()
+        ]
+        return render(sheets, format, Style(standalone, booktabs))
+
+    def _sheets(self) -> list[Sheet]:
         grids = [
             grid
             for results, found in zip(self._studies, self._contrasts, strict=True)
             for grid in contrast_grids(results, found, _is_paired(results))
         ]
         notes = [_LEGEND, *(text for mark, text in _MARKS.items() if _shows(grids, mark))]
-        sheets = [Sheet(f"{self.label} against each rival", grids, notes), *self._tuning_sheets()]
+        sheets = [
+            Sheet(f"{self.label} against each rival", grids, notes, "rivals"),
+            *self._tuning_sheets(),
+        ]
         try:
             sheets += rank_sheets(self._board, self.label)
         except InputError as error:
             sheets.append(Sheet("", [], [f"No ranks: {error.problem}."]))
-        if format == "latex":
-            # Each caption must stand alone.
-            return "\n".join(_captioned(sheet, self.notes) for sheet in sheets)
+        return sheets
+
+    def _with_notes_last(self, sheets: list[Sheet]) -> list[Sheet]:
         sheets = [replace(s, notes=[n for n in s.notes if n not in self.notes]) for s in sheets]
         sheets[-1].notes.extend(self.notes)
-        return "\n".join(render(sheet, format) for sheet in sheets)
+        return sheets
 
     def _tuning_sheets(self) -> list[Sheet]:
         own = {results: results.select([self.label]) for results in self._studies}
         grids = [
-            replace(grid, title=results.name)
+            replace(grid, title=results.name, key=results.name)
             for results, cells in own.items()
             for grid in settings_grids(results, cells, main_dimension(cells))
         ]
         notes = choice_notes([cell for cells in own.values() for cell in cells])
-        return [Sheet(f"Settings chosen for {self.label}", grids, notes)] * bool(grids)
+        return [Sheet(f"Settings chosen for {self.label}", grids, notes, "tuning")] * bool(grids)
 
     def write(self) -> list[Path]:
         """The figure, and the ranks, comparisons and scores as LaTeX, in the entry's folder."""
         from fpfbench.report.figures.style import image
 
         figure = self.figure()
-        scores = (score_sheet(one, one.cells, [one.score(None)]) for one in self._studies)
+        scores = [score_sheet(one, one.cells, [one.score(None)]) for one in self._studies]
+        scores = [replace(sheet, name=f"{self.label}-{sheet.name}") for sheet in scores]
         files = {
             "figure.png": image(figure, "png"),
             "figure.pdf": image(figure, "pdf"),
             "ranks.tex": self.format("latex").encode(),
-            "table.tex": "\n".join(map(_captioned, scores)).encode(),
+            "table.tex": render(scores, "latex").encode(),
         }
         try:
             for name, content in files.items():
@@ -159,11 +184,3 @@ def _is_paired(results: Results) -> bool:
 
 def _shows(grids: list[Grid], mark: str) -> bool:
     return any(mark in text for grid in grids for row in grid.blocks[0] for text in row[1:])
-
-
-def _captioned(sheet: Sheet, notes: Sequence[str] = ()) -> str:
-    """A caption is made of the notes, and would not say which problem it is about."""
-    title = [f"{sheet.title}."] * bool(sheet.title)
-    return render(
-        replace(sheet, notes=list(dict.fromkeys([*title, *sheet.notes, *notes]))), "latex"
-    )

@@ -6,7 +6,7 @@ from typing import Any
 
 from fpfbench.analysis.results import Results
 from fpfbench.components.parameters import Component
-from fpfbench.conformance.checking import role_of
+from fpfbench.conformance.roles import role_of
 from fpfbench.core.errors import InputError, unknown
 from fpfbench.planning.keys import Table, flattened, overridden, split_key
 
@@ -59,7 +59,7 @@ def newcomer_from(
             if error.key != "role":
                 raise
             if not gains_only:
-                raise InputError("say what it is: filter or gain", "--role") from None
+                raise InputError(error.problem, "--role") from None
             role = "gain"
         if role not in _ROLES:
             raise InputError(f"{_name(spec['kind'])} is a {role}; only a filter or a gain enters")

@@ -20,7 +20,7 @@ def rank_sheets(board: Board, label: str) -> list[Sheet]:
         rows = [[one, *(_rank(board, one, column, name) for column in columns)] for one in problems]
         grids.append(Grid(f"Rank of {name}, at equal N and at equal cost", header, [rows]))
     whole = sheet(board, board.headline, summary=False)
-    return [whole, Sheet("", grids, ["A range of ranks is a tie."])]
+    return [whole, Sheet("", grids, ["A range of ranks is a tie."], "ranks")]
 
 
 def _rank(board: Board, problem: str, column: Column, name: str) -> str:

@@ -213,6 +213,10 @@ class Model(Component):
                 raise InputError("give either this or observation_noise, not both", key)
         return LinearMap(observation_root(getattr(self, key), size, key))
 
+    @classmethod
+    def refused_keys(cls) -> tuple[str, ...]:
+        return () if cls.gaussian_noise else ("observation_noise", "observation_covariance")
+
     def _refuse_gaussian_keys(self) -> None:
         for key in ("observation_noise", "observation_covariance"):
             if getattr(self, key) != type(self).model_fields[key].default:

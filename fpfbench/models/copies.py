@@ -46,13 +46,17 @@ class Copies(Model):
     rotation_seed: Whole | None = None
     """Draws Q, uniformly among orthogonal matrices. Without it, Q is the identity."""
 
+    @classmethod
+    def refused_keys(cls) -> tuple[str, ...]:
+        return "observation_noise", "observation_covariance"
+
     def validate_together(self) -> None:
         if self.of.state_dim != 1:
             size = self.of.state_dim
             raise InputError(f"must have a scalar state, and {self.of.kind!r} has {size}", "of")
         if self.rotation_seed is not None and not self.space.flat:
             raise InputError("angles cannot be rotated; drop this key", "rotation_seed")
-        for key in ("observation_noise", "observation_covariance"):
+        for key in self.refused_keys():
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise InputError(f"belongs to the scalar model; set of.{key}", key)
         super().validate_together()

@@ -30,7 +30,12 @@ def with_tuned_keys(grid: Grid, blocks: Iterable[list[list[Cell]]]) -> Grid:
     ]
     header = [*grid.header[:at], "tuned", *grid.header[at:]]
     return replace(
-        grid, title="Settings chosen by tuning", header=header, blocks=rows, labels=at + 1
+        grid,
+        title="Settings chosen by tuning",
+        header=header,
+        blocks=rows,
+        labels=at + 1,
+        key="tuning",
     )
 
 

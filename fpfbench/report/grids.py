@@ -3,17 +3,42 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
+from fpfbench.report.names import Name
 from fpfbench.report.numbers import MISSING, number
+
+BEST_MARK = "Bold"
+"""Begins the note that explains `Best`. Plain text has a star instead."""
 
 
 class Best(str):
     """An entry that is significantly the best of its rivals."""
+
+
+class Named(str):
+    """Text as users type it, which LaTeX and HTML replace with a display name."""
+
+    name: Name
+
+    def __new__(cls, typed: str, name: str = "") -> Self:
+        text = super().__new__(cls, typed)
+        text.name = Name(name)
+        return text
+
+
+def display_name(text: str) -> Name:
+    return text.name if isinstance(text, Named) else Name(text)
+
+
+def joined_names(separator: str, parts: Iterable[str]) -> Named:
+    """As `str.join`, in both forms, of the parts that are not empty."""
+    kept = list(filter(None, parts))
+    return Named(separator.join(kept), Name.joined(separator, map(display_name, kept)))
 
 
 @dataclass(frozen=True)
@@ -26,6 +51,12 @@ class Grid:
     """How many of the first columns name the row."""
     prose: tuple[int, ...] = ()
     """The columns of running text, which may wrap."""
+    key: str = ""
+    """Tells it from its sheet's other grids, in a LaTeX label."""
+    across: str = ""
+    """In LaTeX and HTML, a heading over the columns of values."""
+    together: int = 1
+    """A grid that is too wide is cut only between groups of so many columns."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +64,8 @@ class Sheet:
     title: str
     grids: list[Grid]
     notes: list[str] = field(default_factory=list)
+    name: str = ""
+    """For LaTeX labels."""
 
 
 def one_line(text: str) -> str:
@@ -54,7 +87,8 @@ def as_text(sheet: Sheet) -> str:
                 lines.append("  ".join("-" * width for width in widths))
             lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in block]
         parts.append("\n".join(lines))
-    parts += ["\n".join(map(one_line, sheet.notes))] * bool(sheet.notes)
+    notes = (re.sub(f"^{BEST_MARK}:", "*:", one_line(note)) for note in sheet.notes)
+    parts += ["\n".join(notes)] * bool(sheet.notes)
     return "\n\n".join(parts) + "\n"
 
 

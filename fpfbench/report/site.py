@@ -9,8 +9,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from fpfbench.analysis.results import Results, Source, load
 from fpfbench.analysis.sets import stores_of
 from fpfbench.analysis.summary import reference_note, table
@@ -21,8 +19,9 @@ from fpfbench.planning.presentation import figures_of
 from fpfbench.planning.suite_files import SuiteSource
 from fpfbench.report.figures import drawings
 from fpfbench.report.figures.style import Slots, assign_slots, image
-from fpfbench.report.grids import Best, Grid, as_csv
+from fpfbench.report.grids import Grid, as_csv
 from fpfbench.report.latex import as_latex
+from fpfbench.report.markup import filled_template
 from fpfbench.report.tables import partial_note, score_sheet
 from fpfbench.report.verdicts import tallies, verdict_grid
 from fpfbench.store.shipped import is_shipped
@@ -104,7 +103,7 @@ def _write_study(results: Results, folder: Path, slots: Slots, in_site: bool) ->
     """Return the study's row in the index."""
     scores = [results.score(name) for name in [*results.metrics, "cpu_cost"]]
     sheet, judgements = score_sheet(results, results.cells, scores), judge(results)
-    files = {"table.csv": as_csv(table(results)).encode(), "table.tex": as_latex(sheet).encode()}
+    files = {"table.csv": as_csv(table(results)).encode(), "table.tex": as_latex([sheet]).encode()}
     figures = []
     for drawing in drawings(results, slots):
         shown = drawing._asdict() | {"png": ""}
@@ -162,17 +161,6 @@ def _facts(facts: Mapping[str, Any]) -> Grid:
 
     rows = [[key, text(value)] for key, value in facts.items() if value not in (None, {})]
     return Grid("", ["item", "value"], [[row] for row in rows], prose=(1,))
-
-
-def filled_template(template: str, /, **values: Any) -> str:
-    environment = Environment(
-        loader=PackageLoader(__package__),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.tests["best"] = lambda entry: isinstance(entry, Best)
-    return environment.get_template(template).render(values)
 
 
 def _write_page(target: Path, template: str, /, **values: Any) -> None:

@@ -1,8 +1,8 @@
 """Scores in a paper's shape: methods down, the main sweep across."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, Literal, get_args
+from collections.abc import Sequence
+from html import escape
+from typing import Literal, get_args
 
 from fpfbench.analysis.cautions import score_cautions
 from fpfbench.analysis.intervals import ALPHA
@@ -13,18 +13,25 @@ from fpfbench.analysis.summary import Filter, Selection, chosen_scores, referenc
 from fpfbench.core.errors import InputError, unknown
 from fpfbench.planning.entries import Statistic
 from fpfbench.planning.figures import main_dimension
-from fpfbench.planning.outline import Cell, Score, cell_name, curves, is_number, point_name, shown
+from fpfbench.planning.outline import Cell, Score
 from fpfbench.report.choices import choice_notes, chosen_entries, with_tuned_keys
-from fpfbench.report.grids import Best, Grid, Sheet, as_csv, as_markdown, as_text
-from fpfbench.report.latex import as_latex
+from fpfbench.report.grids import (
+    BEST_MARK,
+    Best,
+    Grid,
+    Sheet,
+    as_csv,
+    as_markdown,
+    as_text,
+    joined_names,
+)
+from fpfbench.report.latex import PLAIN, Style, as_latex
+from fpfbench.report.layout import Layout
 from fpfbench.report.marks import mark_notes, marks
 from fpfbench.report.numbers import with_uncertainty
 from fpfbench.store.entries import ENTRY, entry_notes
 
 Format = Literal["text", "csv", "markdown", "latex"]
-
-_ANY = "any"
-"""The column of a method to which the parameter across the table does not apply."""
 
 _EVENTS = {
     "collapsed": "the effective sample size fell below 2",
@@ -42,6 +49,8 @@ def format_table(
     columns: str | None = None,
     statistic: Statistic = "mean",
     standalone: bool = False,
+    booktabs: bool = False,
+    label: str | None = None,
 ) -> str:
     """What `fpfbench table` prints.
 
@@ -62,25 +71,54 @@ def format_table(
         if given not in get_args(choices):
             raise InputError(unknown(what, given, get_args(choices)))
     if format == "csv":
-        return as_csv(table(store, metrics=metrics, methods=methods, where=where))
-    if stores := stores_of(store):
-        if standalone and format == "latex":
-            raise InputError("a whole document holds one dataset; name one", "standalone")
-        chosen: dict[str, Any] = {"metrics": metrics, "methods": methods, "where": where}
-        one = partial(format_table, format=format, columns=columns, statistic=statistic, **chosen)
-        return "\n".join(each_of(stores, one).values())
-    results = load(store)
-    cells = results.select(listed(methods), where)
-    across = results.dimension(columns, "columns") if columns else None
-    mark = "*" if format == "text" else "Bold"
-    sheet = score_sheet(results, cells, chosen_scores(results, metrics), across, statistic, mark)
-    return render(sheet, format, standalone)
+        return Printed(as_csv(table(store, metrics=metrics, methods=methods, where=where)))
+    style = Style(standalone, booktabs, label)
+    sheets = score_sheets(store, metrics, methods, where, columns, statistic)
+    return render(sheets, format, style)
 
 
-def render(sheet: Sheet, format: Format, standalone: bool = False) -> str:
+class Printed(str):
+    """A table as text, which a notebook shows as a table. It is pickled as plain text."""
+
+    sheets: Sequence[Sheet] = ()
+
+    def _repr_html_(self) -> str:
+        from fpfbench.report.markup import as_html
+
+        if self.sheets:
+            return as_html(self.sheets)
+        return f'<pre class="tex2jax_ignore mathjax_ignore">{escape(self)}</pre>'
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return str, (str(self),)
+
+
+def render(sheets: Sequence[Sheet], format: Format, style: Style = PLAIN) -> str:
+    """LaTeX is there to be copied, so a notebook shows its source."""
     if format == "latex":
-        return as_latex(sheet, standalone)
-    return as_markdown(sheet) if format == "markdown" else as_text(sheet)
+        return Printed(as_latex(sheets, style))
+    text = Printed("\n".join(map(as_markdown if format == "markdown" else as_text, sheets)))
+    text.sheets = sheets
+    return text
+
+
+def score_sheets(
+    store: Source,
+    metrics: Selection = None,
+    methods: Selection = None,
+    where: Filter = None,
+    columns: str | None = None,
+    statistic: Statistic = "mean",
+) -> list[Sheet]:
+    """One for the store, or for each store of a set."""
+
+    def one(results: Results) -> Sheet:
+        cells = results.select(listed(methods), where)
+        across = results.dimension(columns, "columns") if columns else None
+        return score_sheet(results, cells, chosen_scores(results, metrics), across, statistic)
+
+    stores = stores_of(store)
+    return list(each_of(stores, one).values()) if stores else [one(load(store))]
 
 
 def score_sheet(
@@ -89,29 +127,30 @@ def score_sheet(
     scores: Sequence[Score],
     across: str | None = None,
     statistic: Statistic = "mean",
-    mark: str = "Bold",
     events_by_cell: bool = True,
 ) -> Sheet:
-    layout = _Layout(results, cells, across or main_dimension(cells))
+    layout = Layout(results, cells, across or main_dimension(cells))
     entries = {s.name: _entries(results, layout, s, statistic) for s in scores}
-    titles = {score.name: f"{score.name}: {score.description.rstrip('.')}" for score in scores}
+    meanings = {score.name: score.description.rstrip(".") for score in scores}
     counts = results.counts(*cells)
     events = {name: words for name, words in _EVENTS.items() if getattr(counts, name)}
     for name, words in events.items() if events_by_cell else ():
         entries[name] = {cell: str(getattr(results.counts(cell), name)) for cell in cells}
-        titles[name] = f"{name}: Trials in which {words}"
+        meanings[name] = f"Trials in which {words}"
+    titles = {name: joined_names(": ", [layout.metric(name), meanings[name]]) for name in entries}
+    notes: list[str] = []
     if layout.across:
-        grids = [layout.by_sweep(titles[name], entries[name]) for name in entries]
-        notes = []
+        grids = [layout.by_sweep(titles[name], entries[name], name) for name in entries]
     else:
-        grids, notes = [layout.by_score(entries)], [f"{title}." for title in titles.values()]
+        grids = [layout.by_score(entries)]
+        notes += [joined_names("", [title, "."]) for title in titles.values()]
     grids += settings_grids(results, cells, layout.across)
     notes += [f"{statistic.capitalize()}s of {results.trials:,} trials, with 95% intervals."]
     notes += score_cautions(results, cells, scores, means=statistic == "mean")
     notes += [reference_note(cells), *mark_notes(results, cells, scores), *choice_notes(cells)]
     if any(isinstance(entry, Best) for column in entries.values() for entry in column.values()):
         pairing = " (paired trials)" * results.tree.attrs.get(ENTRY, {}).get("paired", True)
-        notes.append(f"{mark}: significantly the best for its problem and column{pairing}.")
+        notes.append(f"{BEST_MARK}: significantly the best for its problem and column{pairing}.")
     notes += entry_notes(results.tree)
     if counts.diverged:
         fate = "ranked as the worst" if statistic == "median" else "left out of the mean"
@@ -126,14 +165,14 @@ def score_sheet(
         notes.append(f"In {getattr(counts, name):,} of {counts.total:,} trials, {words}.")
     if unfinished := partial_note(results, cells):
         notes.insert(0, unfinished)
-    return Sheet(results.title + " (partial)" * bool(unfinished), grids, notes)
+    return Sheet(results.title + " (partial)" * bool(unfinished), grids, notes, results.name)
 
 
 def settings_grids(results: Results, cells: list[Cell], across: str | None) -> list[Grid]:
     """What tuning chose; nothing if none of the cells is tuned."""
     if not (entries := chosen_entries(cells)):
         return []
-    layout = _Layout(results, list(entries), across)
+    layout = Layout(results, list(entries), across)
     grid = layout.by_sweep("", entries) if across else layout.by_score({"chosen": entries})
     return [with_tuned_keys(grid, layout.blocks.values())]
 
@@ -145,53 +184,8 @@ def partial_note(results: Results, cells: Sequence[Cell]) -> str:
     return f"Partial results: {missing:,} of {counts.total:,} trials are unfinished."
 
 
-class _Layout:
-    """Rows are grouped by problem. The cells of one problem and column are rivals."""
-
-    def __init__(self, results: Results, cells: list[Cell], across: str | None) -> None:
-        self.across = across
-        self.outer = [name for name in results.problem_dimensions if name != across]
-        self.blocks: dict[tuple, list[list[Cell]]] = {}
-        for row in curves(cells, across):
-            self.blocks.setdefault(tuple(row[0].at[name] for name in self.outer), []).append(row)
-        self.column: dict[Cell, Any] = {}
-        for cell in cells:
-            value = results.value(cell, across) if across else None
-            self.column[cell] = _ANY if value is None else value
-
-    def problems(self) -> list[list[Cell]]:
-        return [[cell for row in rows for cell in row] for rows in self.blocks.values()]
-
-    def compete(self, first: Cell, second: Cell) -> bool:
-        """For cells of one problem. A method outside the sweep stands in every column."""
-        columns = self.column[first], self.column[second]
-        return first is not second and (columns[0] == columns[1] or _ANY in columns)
-
-    def by_sweep(self, title: str, entries: dict[Cell, str]) -> Grid:
-        values = list(dict.fromkeys(self.column.values()))
-        values = sorted(filter(is_number, values)) + [v for v in values if not is_number(v)]
-        header = [point_name({str(self.across): values[0]}), *map(shown, values[1:])]
-
-        def row(cells: list[Cell]) -> list[str]:
-            placed = {self.column[cell]: entries[cell] for cell in cells}
-            return [placed.get(value, "") for value in values]
-
-        return self._grid(title, header, row)
-
-    def by_score(self, entries: dict[str, dict[Cell, str]]) -> Grid:
-        return self._grid("", list(entries), lambda row: [e[row[0]] for e in entries.values()])
-
-    def _grid(self, title: str, header: list[str], row: Callable[[list[Cell]], list[str]]) -> Grid:
-        hidden = [*self.outer, self.across or ""]
-        blocks = [
-            [[*map(shown, problem), cell_name(cells[0], hidden), *row(cells)] for cells in rows]
-            for problem, rows in self.blocks.items()
-        ]
-        return Grid(title, [*self.outer, "method", *header], blocks, len(self.outer) + 1)
-
-
 def _entries(
-    results: Results, layout: _Layout, score: Score, statistic: Statistic
+    results: Results, layout: Layout, score: Score, statistic: Statistic
 ) -> dict[Cell, str]:
     entries: dict[Cell, str] = {}
     for cells in layout.problems():

@@ -1,17 +1,16 @@
-"""Verdicts and other analyses, in words."""
+"""Verdicts, in words."""
 
 import textwrap
 from collections.abc import Iterable
-
-import pandas as pd
+from dataclasses import replace
 
 from fpfbench.analysis.cautions import few_trials_note
 from fpfbench.analysis.claims import Claim, Finding, Judgement, Verdict
-from fpfbench.analysis.intervals import Interval
 from fpfbench.analysis.results import Results
 from fpfbench.analysis.summary import reference_note
 from fpfbench.analysis.verdicts import verdict_frame
-from fpfbench.report.grids import Grid, Sheet, as_csv, frame_grid, one_line
+from fpfbench.report.grids import Grid, Sheet, as_csv, one_line
+from fpfbench.report.latex import PLAIN, Style
 from fpfbench.report.numbers import with_limits
 from fpfbench.report.tables import Format, partial_note, render
 from fpfbench.store.entries import entry_notes
@@ -24,12 +23,6 @@ ORIGINS = {
 }
 
 _WIDTH = 100
-_INTERVALS = {
-    "rate": ("ci_low", "ci_high"),
-    "particles": ("ci_low", "ci_high"),
-    "ratio": ("ratio_low", "ratio_high"),
-    "difference": ("difference_low", "difference_high"),
-}
 
 
 def tally(verdicts: Iterable[Verdict]) -> str:
@@ -88,18 +81,29 @@ def verdict_grid(judgements: list[Judgement], details: bool = False) -> Grid:
         + [["", "", "", f"{f.verdict}: {effect(f)}"] for f in one.findings if details]
         for one in judgements
     ]
-    return Grid("", ["verdict", "claim", "source", "evidence"], blocks, labels=4, prose=(1, 2, 3))
+    header = ["verdict", "claim", "source", "evidence"]
+    return Grid("", header, blocks, labels=4, prose=(1, 2, 3), key="verdicts")
+
+
+def verdict_sheet(results: Results, judgements: list[Judgement], details: bool = False) -> Sheet:
+    notes = (tallies(judgements) or ["The suite states no claims."]) + store_notes(results)
+    return Sheet(results.title, [verdict_grid(judgements, details)], notes, results.name)
 
 
 def format_verdicts(
-    results: Results, judgements: list[Judgement], format: Format, details: bool = False
+    results: Results,
+    judgements: list[Judgement],
+    format: Format,
+    details: bool = False,
+    style: Style = PLAIN,
 ) -> str:
     if format == "csv":
         return as_csv(verdict_frame(judgements, details))
-    notes = tallies(judgements) or ["The suite states no claims."]
-    notes += _store_notes(results)
+    sheet = verdict_sheet(results, judgements, details)
+    if format == "latex":
+        sheet = replace(sheet, grids=[replace(sheet.grids[0], title="Verdicts on the claims")])
     if format != "text":
-        return render(Sheet(results.title, [verdict_grid(judgements, details)], notes), format)
+        return render([sheet], format, style)
     parts, indent = [one_line(results.title)], " " * 14
     for one in judgements:
         cited = f" ({source(one.claim)})" * bool(source(one.claim))
@@ -107,24 +111,9 @@ def format_verdicts(
         texts += [f"{indent}- {f.verdict}: {effect(f)}" for f in one.findings if details]
         lines = (textwrap.fill(one_line(text), _WIDTH, subsequent_indent=indent) for text in texts)
         parts.append("\n".join(lines))
-    return "\n\n".join([*parts, "\n".join(notes)]) + "\n"
+    return "\n\n".join([*parts, "\n".join(sheet.notes)]) + "\n"
 
 
-def format_frame(data: pd.DataFrame, format: Format, note: str, *stores: Results) -> str:
-    """An analysis's table, with each estimate and its limits in one column."""
-    if format == "csv":
-        return as_csv(data)
-    data = data.copy()
-    for name, limits in _INTERVALS.items():
-        if {name, *limits} <= set(data.columns):
-            rows = data[[name, *limits]].itertuples(index=False)
-            data[name] = [with_limits(Interval(*map(float, row))) for row in rows]
-            data = data.drop(columns=list(limits))
-    data = data.loc[:, [not all(pd.isna(v) or v == "" for v in data[n]) for n in data.columns]]
-    notes = dict.fromkeys([note, *(text for one in stores for text in _store_notes(one))])
-    return render(Sheet("", [frame_grid(data)], list(notes)), format)
-
-
-def _store_notes(results: Results) -> list[str]:
+def store_notes(results: Results) -> list[str]:
     notes = partial_note(results, results.cells), reference_note(results.cells)
     return list(filter(None, [*notes, few_trials_note(results), *entry_notes(results.tree)]))

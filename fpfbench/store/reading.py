@@ -13,6 +13,7 @@ import xarray as xr
 from zarr.storage import ZipStore
 
 from fpfbench.core.errors import InputError
+from fpfbench.core.views import with_view
 from fpfbench.store.checked_store import CheckedStore, required_chunks
 from fpfbench.store.checksums import SPARE_ROOT, Document, damaged, parse_root
 from fpfbench.store.coordinates import is_sound
@@ -54,7 +55,7 @@ def open_store(location: str | PathLike[str]) -> xr.DataTree:
         _check_whole(tree)
         _check_coordinates(tree, metadata)
     tree.encoding["source"] = name
-    return tree
+    return with_view(tree, "store")
 
 
 @contextmanager

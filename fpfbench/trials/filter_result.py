@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fpfbench.core.arrays import Array
+from fpfbench.core.views import view
 
 if TYPE_CHECKING:
     import xarray
@@ -34,6 +35,9 @@ class FilterResult:
     """`(K + 1, d, d)`, if it was asked for."""
     index: Any = None
     """The pandas index of the observations, if they had one."""
+
+    def _repr_html_(self) -> str:
+        return view("filter_result", self)
 
     def to_xarray(self) -> "xarray.Dataset":
         """The estimate after each observation, along the observations' own index if they had one.

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 import fpfbench
 from fpfbench.analysis.calibration import rank_heights
 from fpfbench.analysis.results import load
-from fpfbench.cli.reporting import analyse
+from fpfbench.cli.analysing import analyse
 from tests.analysis.stores import GALLERY, planted, run_store
 
 SWEEP = {"model.dimension": [1, 2, 4, 8, 16], "particles": [10, 100, 1000]}

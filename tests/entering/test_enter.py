@@ -110,7 +110,7 @@ def test_the_blind_filter_comes_last_in_a_set_on_one_cluster(enter, dataset, mon
     assert set(found[found["rival"] != "blind"]["outcome"]) == {"worse"}
     ranks = entry.ranks().query("method == 'deaf' and by == 'particles'")
     assert (ranks["rank"].tolist(), ranks["worst_rank"].tolist()) == ([4, 4], [5, 5])
-    assert "4–5 of 5" in entry.format()
+    assert "4–5 of 5" in entry.format() and "<td>4–5 of 5</td>" in entry._repr_html_()
     assert "Quick form: the first 16 of 24 trials" in entry.format()
     data = fpfbench.table("deaf-standard-quick")
     scores = xr.open_datatree(dataset)["pf"]["mean_mse"].values

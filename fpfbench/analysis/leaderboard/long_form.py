@@ -8,6 +8,7 @@ import pandas as pd
 
 from fpfbench.analysis.leaderboard.board import Board, By, Column, Place, Stores
 from fpfbench.analysis.leaderboard.contests import OVERALL
+from fpfbench.core.views import frame_with_view
 from fpfbench.planning.outline import point_name
 
 _WHOLE = ("particles", "budget", "rank", "worst_rank", "trials")
@@ -32,7 +33,8 @@ def leaderboard(
         >>> ranks = fpfbench.leaderboard(by="particles")
         >>> overall = ranks.query("problem == 'overall' and particles == 64")
     """
-    return long_form(Board(stores, metric), problems, by)
+    board = Board(stores, metric)
+    return frame_with_view(long_form(board, problems, by), "ranks", board, problems, by)
 
 
 def long_form(board: Board, problems: str | Sequence[str] | None, by: By | None) -> pd.DataFrame:

@@ -38,8 +38,12 @@ class LocalEnsembleTransform(EnsembleFilter):
     rotate: bool = False
     """Whether the deviations are rotated at random after each update."""
 
+    @classmethod
+    def refused_keys(cls) -> tuple[str, ...]:
+        return "max_substeps", "limits"
+
     def validate_together(self) -> None:
-        for key in ("max_substeps", "limits"):
+        for key in self.refused_keys():
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise InputError("has no effect: the LETKF's update is always one step", key)
 

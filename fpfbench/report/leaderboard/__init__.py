@@ -6,7 +6,8 @@ from typing import Literal, get_args
 from fpfbench.analysis.leaderboard import Board, By, Stores
 from fpfbench.analysis.leaderboard.long_form import long_form
 from fpfbench.core.errors import InputError, unknown
-from fpfbench.report.grids import Sheet, as_csv
+from fpfbench.report.grids import as_csv
+from fpfbench.report.latex import Style
 from fpfbench.report.leaderboard.sheets import sheets
 from fpfbench.report.tables import render
 
@@ -20,6 +21,9 @@ def format_leaderboard(
     problems: str | Sequence[str] | None = None,
     by: By | None = None,
     metric: str | None = None,
+    standalone: bool = False,
+    booktabs: bool = False,
+    label: str | None = None,
 ) -> str:
     """What `fpfbench leaderboard` prints.
 
@@ -35,6 +39,7 @@ def format_leaderboard(
     """
     if format not in get_args(Format):
         raise InputError(unknown("format", format, get_args(Format)))
+    style = Style(standalone, booktabs, label)
     board = Board(stores, metric)
     if format == "csv":
         return as_csv(long_form(board, problems, by))
@@ -42,8 +47,4 @@ def format_leaderboard(
         from fpfbench.report.leaderboard.page import page
 
         return page(board, board.problems(problems), by)
-    found = sheets(board, board.problems(problems or board.headline), by)
-    if format == "latex":
-        # A caption is made of the notes, and would not say which problem it is about.
-        found = [Sheet(one.title, one.grids, [f"{one.title}.", *one.notes]) for one in found]
-    return "\n".join(render(sheet, format) for sheet in found)
+    return render(sheets(board, board.problems(problems or board.headline), by), format, style)

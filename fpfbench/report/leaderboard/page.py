@@ -7,7 +7,7 @@ from fpfbench.analysis.leaderboard import Board, By
 from fpfbench.report.figures.style import image
 from fpfbench.report.leaderboard.figure import draw_leaderboard
 from fpfbench.report.leaderboard.sheets import sheets
-from fpfbench.report.site import filled_template
+from fpfbench.report.markup import filled_template
 
 
 def page(board: Board, problems: Sequence[str], by: By | None) -> str:

@@ -1,12 +1,15 @@
 """The leaderboard's tables: methods down, and N or budgets across."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from fpfbench.analysis.costs import PER_TRIAL_MARK
 from fpfbench.analysis.leaderboard import OVERALL, Board, By, Column, Place
 from fpfbench.analysis.reference_error import FLOOR_MARK, NEAR
-from fpfbench.report.grids import Grid, Sheet
+from fpfbench.planning.outline import cell_name
+from fpfbench.report.grids import Grid, Named, Sheet, joined_names
 from fpfbench.report.leaderboard import notes
+from fpfbench.report.names import Name, Names
 from fpfbench.report.numbers import MISSING, number, with_uncertainty
 
 TERMS: dict[By, str] = {"particles": "At equal N", "cost": "At equal cost"}
@@ -25,22 +28,30 @@ def sheet(board: Board, problem: str, by: By | None = None, summary: bool = True
     if problem == OVERALL and summary and len(board.contests) <= _MOST_ACROSS:
         grids += [_by_problem(board, group) for group in groups]
     text = " ".join(entry for grid in grids for row in grid.blocks[0] for entry in row)
-    return Sheet(title(board, problem), grids, notes.notes(board, problem, columns, text))
+    remarks = notes.notes(board, problem, columns, text)
+    return Sheet(title(board, problem), grids, remarks, f"leaderboard-{problem}")
 
 
 def title(board: Board, problem: str) -> str:
     if problem == OVERALL:
         return f"Overall, on {len(board.contests)} problems"
-    return f"{problem}, by {board.contests[problem].score.name}"
+    contest = board.contests[problem]
+    metric = Named(contest.score.name, Names(contest.stores[0]).metric(contest.score.name))
+    return joined_names(", by ", [problem, metric])
 
 
 def heading(board: Board, problem: str, column: Column) -> str:
     if column.by == "particles":
-        return f"N = {column.value:,}" if column.value else "any N"
+        return with_symbol(f"N = {column.value:,}" if column.value else "any N")
     if problem == OVERALL:
         return f"budget {column.value}×"
     seconds = board.seconds(board.contests[problem], column.value or 1)
     return f"{column.value}× = {number(1e3 * seconds, 2)} ms"
+
+
+def with_symbol(heading: str) -> str:
+    """For a heading of ours, with N as mathematics."""
+    return Named(heading, Name.parse(heading.replace("N", "$N$")))
 
 
 def rank(place: Place) -> str:
@@ -52,17 +63,38 @@ def label(board: Board, method: str) -> str:
     return method + f" {PER_TRIAL_MARK}" * any(r.results.called_per_trial(r.cell) for r in runs)
 
 
+def _labels(board: Board) -> dict[str, str]:
+    """With display names, but for methods whose stores disagree on one, or that would share one."""
+    names = {results: Names(results) for results in board.stores}
+    found: dict[str, dict[Name, None]] = {method: {} for method in board.methods}
+    for contest in board.contests.values():
+        for method, (run, *_) in contest.runs.items():
+            hidden = [*run.results.problem_dimensions, "particles"]
+            is_plain = method == cell_name(run.cell, hidden)
+            found[method][
+                names[run.results].cell(run.cell, hidden) if is_plain else Name(method)
+            ] = None
+    uses = Counter(name for options in found.values() for name in options)
+    labels: dict[str, str] = {}
+    for method, (name, *others) in found.items():
+        text = label(board, method)
+        labels[method] = (
+            text if others or uses[name] > 1 else Named(text, name + text[len(method) :])
+        )
+    return labels
+
+
 def _grid(board: Board, problem: str, columns: list[Column]) -> Grid:
-    header, rows = ["method"], []
+    header, rows, labels = ["method"], [], _labels(board)
     for column in columns:
         header += ["rank", heading(board, problem, column)]
     for method in board.order(problem, columns):
         if problem == OVERALL or method in board.contests[problem].runs:
-            rows.append([label(board, method)])
+            rows.append([labels[method]])
             for column in columns:
                 place = board.places(problem, column)[method]
                 rows[-1] += [rank(place), place.absent or _entry(board, problem, place)]
-    return Grid(TERMS[columns[0].by], header, [rows])
+    return Grid(with_symbol(TERMS[columns[0].by]), header, [rows], key=columns[0].by, together=2)
 
 
 def _entry(board: Board, problem: str, place: Place) -> str:
@@ -81,12 +113,12 @@ def _entry(board: Board, problem: str, place: Place) -> str:
 def _by_problem(board: Board, columns: list[Column]) -> Grid:
     """In the middle column."""
     column = columns[len(columns) // 2]
-    rows = []
+    rows, labels = [], _labels(board)
     for method in board.order(OVERALL, columns):
         places = [board.places(problem, column)[method] for problem in board.contests]
         entries = [
             one.absent or rank(one) + f" {notes.FAILED}" * bool(one.failed) for one in places
         ]
-        rows.append([label(board, method), *entries])
-    name = f"Ranks on each problem, at {heading(board, OVERALL, column)}"
-    return Grid(name, ["method", *board.contests], [rows])
+        rows.append([labels[method], *entries])
+    name = joined_names(" ", ["Ranks on each problem, at", heading(board, OVERALL, column)])
+    return Grid(name, ["method", *board.contests], [rows], key=f"ranks-{column.by}")

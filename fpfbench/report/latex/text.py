@@ -1,9 +1,9 @@
-"""Tables as LaTeX that pdflatex compiles with no package."""
+"""Text as LaTeX that prints it as it is."""
 
 import re
 import unicodedata
 
-from fpfbench.report.grids import Best, Grid, Sheet, one_line
+from fpfbench.report.grids import one_line
 
 _GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho "
@@ -47,32 +47,3 @@ def _character(character: str) -> str:
     if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
     return f"{{[}}U+{ord(character):04X}{{]}}"
-
-
-def _row(entries: list[str]) -> str:
-    texts = (
-        f"\\textbf{{{latex_text(e)}}}" if isinstance(e, Best) else latex_text(e) for e in entries
-    )
-    return "    " + " & ".join(texts) + r" \\"
-
-
-def _columns(grid: Grid) -> str:
-    wrapped = f"p{{{0.72 / max(len(grid.prose), 1):.2f}\\linewidth}}"
-    return "".join(wrapped if index in grid.prose else "l" for index in range(len(grid.header)))
-
-
-def as_latex(sheet: Sheet, standalone: bool = False) -> str:
-    """A `table` for each grid, to `\\input`; or a whole document."""
-    lines = []
-    for grid in sheet.grids:
-        caption = " ".join([grid.title.rstrip(".") + "."] * bool(grid.title) + sheet.notes)
-        lines += [r"\begin{table}[htbp]", r"  \centering\footnotesize"]
-        lines += [f"  \\caption{{{latex_text(caption or sheet.title)}}}", r"  \smallskip"]
-        lines += [f"  \\begin{{tabular}}{{{_columns(grid)}}}", r"    \hline"]
-        for block in [[grid.header], *grid.blocks]:
-            lines += [*map(_row, block), r"    \hline"]
-        lines += [r"  \end{tabular}", r"\end{table}", *[r"\clearpage"] * standalone]
-    if standalone:
-        page = r"\usepackage[a4paper,landscape,margin=12mm]{geometry}"
-        lines = [r"\documentclass{article}", page, r"\begin{document}", *lines, r"\end{document}"]
-    return "\n".join(lines) + "\n"
