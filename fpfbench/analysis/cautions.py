@@ -1,6 +1,6 @@
 """Sentences for captions, where a score or its interval could be misread."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from fpfbench.analysis.intervals import has_long_tail
 from fpfbench.analysis.results import Results
@@ -14,13 +14,21 @@ _MOST_NAMED = 3
 
 
 def score_cautions(
-    results: Results, cells: Sequence[Cell], scores: Sequence[Score], means: bool = True
+    results: Results,
+    cells: Sequence[Cell],
+    scores: Sequence[Score],
+    means: bool = True,
+    metric_name: Callable[[str], str] = str,
+    name_of: Callable[[Cell], str] = cell_name,
 ) -> list[str]:
     """For a table or figure of these scores; `means` is false if it shows medians."""
     notes = [absolute_error_note(results, cells, score) for score in scores]
     sampled = [score for score in scores if not (score.timing or score.scores_diverged)]
     if means and sampled:
-        notes += [few_trials_note(results), *_long_tails(results, cells, sampled)]
+        notes += [
+            few_trials_note(results),
+            *_long_tails(results, cells, sampled, metric_name, name_of),
+        ]
     return list(filter(None, notes))
 
 
@@ -47,20 +55,28 @@ def few_trials_note(results: Results) -> str:
     )
 
 
-def _long_tails(results: Results, cells: Sequence[Cell], scores: Iterable[Score]) -> Iterable[str]:
+def _long_tails(
+    results: Results,
+    cells: Sequence[Cell],
+    scores: Iterable[Score],
+    metric_name: Callable[[str], str],
+    name_of: Callable[[Cell], str],
+) -> Iterable[str]:
     for score in scores:
         names = []
         for cell in cells:
             sample = results.sample(cell, score)
             values = sample.values[sample.counted]
             if len(values) >= _TRIALS_TO_SEE_A_TAIL and has_long_tail(values):
-                names.append(cell_name(cell))
+                names.append(name_of(cell))
+        names = list(dict.fromkeys(names))
         if len(names) > _MOST_NAMED:
             names[_MOST_NAMED:] = [f"and {len(names) - _MOST_NAMED} more"]
         if names:
             yield (
-                f"One trial makes up most of the variance of {score.name} for {'; '.join(names)}. "
-                "Such a mean's interval may be too short, so read the median too."
+                f"One trial makes up most of the variance of {metric_name(score.name)} for "
+                f"{'; '.join(names)}. Such a mean's interval may be too short, so read the "
+                "median too."
             )
 
 

@@ -27,7 +27,7 @@ def validate_presentation(plan: Plan, *, as_written: bool | None = None) -> None
     )
     outline = Outline(plan.resolved(), root, groups)
     if as_written is not False:
-        check_names(outline)
+        check_names(outline, plan.suite.names)
     figures = list(figures_of(outline).values()) if plan.suite.figures else []
     entries: dict[str, list[Any]] = {"figures": figures, "claims": claims_of(outline)}
     for key, listed in entries.items():

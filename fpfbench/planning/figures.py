@@ -1,6 +1,6 @@
 """The `[[figures]]` of a suite, as data. `fpfbench.report` draws them."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -12,6 +12,11 @@ from fpfbench.planning.outline import Absent, Cell, Outline, is_number
 
 States = Annotated[list[Whole], BeforeValidator(as_list), Field(min_length=1)]
 Pair = tuple[Real, Real]
+Inches = Annotated[Real, Field(ge=1, le=50)]
+
+
+def _no_title(value: Any) -> Any:
+    return "" if value is None or isinstance(value, bool) else value
 
 
 class FigureEntry(Entry):
@@ -19,9 +24,10 @@ class FigureEntry(Entry):
     """The recorded variables that it is drawn from."""
 
     name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,79}$")] | None = None
-    title: str = ""
+    title: Annotated[str, BeforeValidator(_no_title)] = ""
     reproduces: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
     methods: Names | None = None
+    highlight: Names | None = None
     panels: Annotated[list[str], BeforeValidator(as_list)] | None = None
     x_label: str | None = None
     y_label: Names | None = None
@@ -29,6 +35,13 @@ class FigureEntry(Entry):
     y_range: Pair | None = None
     log_x: bool | None = None
     log_y: bool | None = None
+    share_y: bool = True
+    size: (
+        Annotated[list[Inches], BeforeValidator(as_list), Field(min_length=1, max_length=2)] | None
+    ) = None
+    legend: bool = True
+    footnote: bool | None = None
+    """By default there is one, except on the user's own axes."""
 
     def validate_together(self) -> None:
         ranges = {"x_range": (self.x_range, self.log_x), "y_range": (self.y_range, self.log_y)}
@@ -38,7 +51,11 @@ class FigureEntry(Entry):
 
     def check(self, outline: Outline) -> None:
         self.panel_dimensions(outline)
-        self.cells(outline)
+        drawn = {cell.method for cell in self.cells(outline)}
+        if self.highlight:
+            lit = {cell.method for cell in outline.select(self.highlight, keys=("highlight", ""))}
+            if not lit & drawn:
+                raise Absent("none of these methods is in the figure", "highlight")
 
     def cells(self, outline: Outline) -> list[Cell]:
         cells = outline.select(self.methods, self.where)
@@ -94,6 +111,20 @@ class ScoreFigure(_AgainstSweep, _OfScores):
 
     statistic: Statistic = "mean"
     slope: Real | None = None
+    versus: str | None = None
+    """A method by whose score the others' are divided."""
+
+    def validate_together(self) -> None:
+        super().validate_together()
+        if self.versus and self.statistic != "mean":
+            raise InputError("ratios are of means, so this cannot go with the median", "versus")
+
+    def cells(self, outline: Outline) -> list[Cell]:
+        if self.versus:
+            outline.select([self.versus], keys=("versus", ""))
+        if cells := [cell for cell in super().cells(outline) if cell.method != self.versus]:
+            return cells
+        raise Absent("there is no other method to compare", "versus")
 
 
 class SpreadFigure(_AgainstSweep):
@@ -237,7 +268,7 @@ class TrackFigure(OfOneTrial):
 
     states: tuple[Whole, Whole] = (0, 1)
     marks: list[Pair] | None = None
-    marks_label: str = "sensors"
+    marks_label: str = "Sensors"
 
 
 class ParticlesFigure(OfOneTrial):

@@ -90,6 +90,7 @@ DENSITIES = {
 }
 REFERENCES = {
     "benes": "Beneš filter",
+    "copies": "the posterior of each copy",
     "grid": "grid filter",
     "grid_2d": "grid filter",
     "kalman": "Kalman filter",

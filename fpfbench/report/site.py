@@ -17,8 +17,8 @@ from fpfbench.core.errors import InputError
 from fpfbench.planning.keys import flattened
 from fpfbench.planning.presentation import figures_of
 from fpfbench.planning.suite_files import SuiteSource
-from fpfbench.report.figures import drawings
-from fpfbench.report.figures.style import Slots, assign_slots, image
+from fpfbench.report.figures import Size, drawings, layout_keys
+from fpfbench.report.figures.style import image
 from fpfbench.report.grids import Grid, as_csv
 from fpfbench.report.latex import as_latex
 from fpfbench.report.markup import filled_template
@@ -29,7 +29,7 @@ from fpfbench.store.shipped import is_shipped
 _MARK = b'<meta name="generator" content="fpfbench">'
 _SET_UP = ("model", "density", "time", "truth", "faults", "reference", "sweep", "seed")
 _PROVENANCE = ("created", "git_commit", "package_versions", "hardware", "format_version")
-_PIXELS_PER_INCH = 105
+_PIXELS_PER_INCH = 135
 
 
 def write_report(
@@ -37,6 +37,9 @@ def write_report(
     out: str | PathLike[str] | None = None,
     *,
     suite: SuiteSource | None = None,
+    size: Size = None,
+    title: bool = True,
+    footnote: bool = True,
 ) -> Path:
     """Write an HTML report with its figures and tables, and return the path of its first page.
 
@@ -44,6 +47,9 @@ def write_report(
         stores: A store, an exported zip or a shipped dataset's name; or a list, for a site.
         out: The folder; by default, one named after the store.
         suite: A suite whose figures and claims replace those in the store.
+        size: The figures' width, or their width and height, in inches.
+        title: Whether the figures keep their titles.
+        footnote: Whether they keep their footnotes.
 
     Examples:
         >>> page = fpfbench.write_report("enkbf-linear", "report")
@@ -55,16 +61,16 @@ def write_report(
     for results in studies:
         figures_of(results)  # A bad entry is refused before anything is written.
     folder = Path(out).expanduser() if out else _default_folder(studies)
-    slots = assign_slots(results.methods for results in studies)
+    layout = layout_keys(size, title, footnote)
     try:
         _refuse_foreign(folder)
         if len(studies) == 1:
-            _write_study(studies[0], folder, slots, in_site=False)
+            _write_study(studies[0], folder, layout, in_site=False)
         else:
             named = _folder_names(studies)
             for name in named:
                 _refuse_foreign(folder / name)
-            rows = [_write_study(one, folder / n, slots, in_site=True) for n, one in named.items()]
+            rows = [_write_study(one, folder / n, layout, in_site=True) for n, one in named.items()]
             _write_page(folder, "index.html", title="fpfbench results", studies=rows)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
@@ -99,16 +105,18 @@ def _folder_names(studies: list[Results]) -> dict[str, Results]:
     return named
 
 
-def _write_study(results: Results, folder: Path, slots: Slots, in_site: bool) -> dict[str, str]:
+def _write_study(
+    results: Results, folder: Path, layout: dict[str, Any], in_site: bool
+) -> dict[str, str]:
     """Return the study's row in the index."""
     scores = [results.score(name) for name in [*results.metrics, "cpu_cost"]]
     sheet, judgements = score_sheet(results, results.cells, scores), judge(results)
     files = {"table.csv": as_csv(table(results)).encode(), "table.tex": as_latex([sheet]).encode()}
     figures = []
-    for drawing in drawings(results, slots):
+    for drawing in drawings(results, **layout):
         shown = drawing._asdict() | {"png": ""}
         if drawing.figure:
-            files[f"figures/{drawing.name}.png"] = picture = image(drawing.figure, "png", 200)
+            files[f"figures/{drawing.name}.png"] = picture = image(drawing.figure, "png", 300)
             files[f"figures/{drawing.name}.pdf"] = image(drawing.figure, "pdf")
             shown["png"] = base64.b64encode(picture).decode()
             shown["width"] = round(drawing.figure.get_figwidth() * _PIXELS_PER_INCH)

@@ -21,7 +21,7 @@ from fpfbench.report.verdicts import tally, verdict_grid
 from fpfbench.results_page.findings import findings
 from fpfbench.results_page.paper_figures import NUMERICAL_FIGURES, PaperFigure, mentioned
 
-_DPI, _COLOURS, _WIDEST = 120, 256, 1250
+_DPI, _COLOURS, _WIDEST = 170, 256, 1250
 _NUMBER = r"(\d+\.\d+)"
 _IMAGE = r"!\[.*\]\((figures/[\w.-]+\.png)\)"
 _STANDARD = r"standard\d+-"
@@ -60,14 +60,13 @@ class _Study(NamedTuple):
 def rebuild(datasets: Path, out: Path) -> Path:
     """Figures that only the previous page showed are removed."""
     from fpfbench.report.figures import drawings
-    from fpfbench.report.figures.style import assign_slots, image
+    from fpfbench.report.figures.style import image
 
     studies, page = _studies(datasets), out / "results.md"
     drawn = [study for study in studies if not study.is_standard]
-    slots = assign_slots(study.results.methods for study in drawn)
     files = {}
     for study in drawn:
-        for name, _, figure, reason in drawings(study.results, slots):
+        for name, _, figure, reason in drawings(study.results):
             if name in study.figures and figure is None:
                 raise InputError(f"{study.results.location}: the figure {name}: {reason}")
             if figure:

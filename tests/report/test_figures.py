@@ -6,7 +6,7 @@ import fpfbench
 from fpfbench.planning.figures import FIGURES
 from fpfbench.report import summarise_run
 from fpfbench.report.figures.curves import kernel_density
-from fpfbench.report.figures.style import assign_slots, image, line_style
+from fpfbench.report.figures.style import image
 from tests.analysis.stores import GALLERY, planted, power_laws
 
 
@@ -69,14 +69,6 @@ def test_default_figures_survive_a_store_with_nothing_to_show(given):
     figures = fpfbench.draw_figures(planted(scores, trials=3, record={"metrics": True}))
     assert list(figures) == ["score", "cost", "over-time", "paths"]
     assert all(image(figure, "png", 20) for figure in figures.values())
-
-
-def test_methods_keep_distinct_looks():
-    looks = [line_style(slot) for slot in range(12)]
-    assert len({look["color"] for look in looks}) == len({look["marker"] for look in looks}) == 12
-    studies = [["a", "b"], ["c", "b"], ["c", "a", "d"]]
-    slots = assign_slots(studies)
-    assert all(len({slots[label] for label in methods}) == len(methods) for methods in studies)
 
 
 def test_a_run_ends_with_its_table_and_main_figure(gallery, capsys):

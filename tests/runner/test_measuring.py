@@ -11,6 +11,7 @@ import fpfbench
 from fpfbench.analysis.reference_error import stated_error
 from fpfbench.analysis.results import load
 from fpfbench.planning.load_plan import load_plan
+from fpfbench.report.names import Names
 from fpfbench.report.tables import format_table
 from fpfbench.runner import dispatch, driver, measuring
 from fpfbench.runner.progress import Display
@@ -159,4 +160,4 @@ def test_tables_and_figures_of_an_export_show_the_marks(original, tmp_path):
     drawn = [one.get_xdata()[0] for one in lines if one.get_gid() == "estimates"]
     assert drawn == pytest.approx([one[0] for one in costs(original).values()])
     legend = {one.get_text() for one in figure.legends[0].get_texts()}
-    assert legend == {"exact", "mine §", "floor (time step)"}
+    assert legend == {Names(results).method("exact"), "mine §", "Floor (time step)"}

@@ -16,22 +16,25 @@ from fpfbench.core.arrays import Array
 from fpfbench.planning.figures import BudgetFigure, NeededFigure
 from fpfbench.planning.outline import Cell, curves
 from fpfbench.planning.outputs import COST
-from fpfbench.report.figures.canvas import Canvas, Panel, spans_decades
+from fpfbench.report.figures.canvas import Canvas, Panel
 from fpfbench.report.figures.floors import draw_floor
-from fpfbench.report.figures.scores import LABELS, scale_to_sweep
-from fpfbench.report.figures.style import Slots
+from fpfbench.report.figures.frame import Onto
+from fpfbench.report.figures.scores import scale_to_sweep
+from fpfbench.report.figures.series import HOLLOW
+from fpfbench.report.figures.ticks import spans_decades
+from fpfbench.report.names import Name
 
-_HOLLOW: dict[str, Any] = {"linestyle": "", "markerfacecolor": "white", "markersize": 6}
 _BOUNDS = {
     "at most": (r"$\downarrow$", "at most this: no smaller N to compare with"),
     "not reached": (r"$\uparrow$", "not reached by the largest N"),
 }
 
 
-def draw_needed(results: Results, entry: NeededFigure, slots: Slots) -> Figure:
+def draw_needed(results: Results, entry: NeededFigure, onto: Onto) -> Figure:
     x, score = results.problem_axis(entry.x, "x"), results.score(entry.score)
     costs, seconds = entry.y != "particles", results.score(COST).name
-    canvas = Canvas(results, entry, slots, along=x, consumed="particles", costs=costs)
+    canvas = Canvas(results, entry, onto, along=x, consumed="particles", costs=costs)
+    names = canvas.names
     for panel in canvas:
         for positions, sweeps in _lines(panel, x):
             found = [reach(results, sweep, score, entry.error) for sweep in sweeps]
@@ -42,15 +45,16 @@ def draw_needed(results: Results, entry: NeededFigure, slots: Slots) -> Figure:
             y = np.where(basis == "not reached", largest, y)
             # An upper limit beyond the sweep is drawn to the sweep's end.
             limits = np.where(basis == "interpolated", [low, np.fmin(high, largest)], np.nan)
-            style = canvas.style(sweeps[0][0])
+            style = canvas.legend.style(sweeps[0][0])
             _line(panel.axes, positions, np.where(basis == "not reached", np.nan, y), limits, style)
             for name, (marker, words) in _BOUNDS.items():
-                look = {"marker": marker, "markersize": 13, "linestyle": "", "markeredgewidth": 0.3}
+                look = {"marker": marker, "markersize": 10, "linestyle": "", "markeredgewidth": 0.3}
                 _mark(canvas, panel.axes, positions, y, basis == name, style | look, words)
         scale_to_sweep(canvas, panel.axes, x, True)
-        label = LABELS[seconds] if costs else "particles"
-        canvas.label_axes(panel, x, f"{label} for {score.name} = {entry.error:g}")
-    canvas.share_y()
+        label = names.metric(seconds) if costs else names.symbol("particles")
+        goal = Name(label, " needed for ", names.metric(score.name), f" = {entry.error:g}")
+        canvas.label_axes(panel, names.key(x), goal)
+    canvas.share()
     limits_note = ", with 95% intervals cut at the ends of the sweep" * (entry.y == "particles")
     return canvas.finish(
         f"Where the mean of {results.trials:,} trials falls to {entry.error:g}, by log-log "
@@ -58,9 +62,9 @@ def draw_needed(results: Results, entry: NeededFigure, slots: Slots) -> Figure:
     )
 
 
-def draw_budget(results: Results, entry: BudgetFigure, slots: Slots) -> Figure:
+def draw_budget(results: Results, entry: BudgetFigure, onto: Onto) -> Figure:
     x, score = results.problem_axis(entry.x, "x"), results.score(entry.score)
-    canvas = Canvas(results, entry, slots, entry.seconds, x, consumed="particles", costs=True)
+    canvas = Canvas(results, entry, onto, entry.seconds, x, consumed="particles", costs=True)
     floors = []
     for panel in canvas:
         levels: list[float] = []
@@ -68,15 +72,20 @@ def draw_budget(results: Results, entry: BudgetFigure, slots: Slots) -> Figure:
         for positions, sweeps in _lines(panel, x):
             samples = [within_budget(results, sweep, score, panel.row) for sweep in sweeps]
             y, *limits = np.array([one.mean() if one else UNKNOWN for one in samples]).T
-            style = canvas.style(sweeps[0][0])
+            style = canvas.legend.style(sweeps[0][0])
             _line(panel.axes, positions, y, np.array(limits), style)
             spare = [cost(results, s[-1]) < panel.row and "particles" in s[0].at for s in sweeps]
             words = "the largest N leaves time unspent"
-            _mark(canvas, panel.axes, positions, y, np.array(spare), style | _HOLLOW, words)
+            _mark(canvas, panel.axes, positions, y, np.array(spare), style | HOLLOW, words)
             levels += y.tolist()
         scale_to_sweep(canvas, panel.axes, x, spans_decades(levels))
-        canvas.label_axes(panel, x, score.name, f"{panel.row:g} s of CPU a trial")
-    canvas.share_y()
+        canvas.label_axes(
+            panel,
+            canvas.names.key(x),
+            canvas.names.metric(score.name),
+            f"{panel.row:g} s of CPU a trial",
+        )
+    canvas.share(every_row=True)
     return canvas.finish(
         f"The lowest mean of {results.trials:,} trials within the budget, by log-log interpolation "
         "in CPU time, with 95% intervals. A point is missing where every N costs more, or has "
@@ -111,4 +120,4 @@ def _mark(
     if np.isfinite(y[chosen]).any():
         axes.plot(x[chosen], y[chosen], gid=words, **look)
         grey: dict[str, Any] = look | {"color": "0.3"}
-        canvas.explain(words, Line2D([], [], **grey))
+        canvas.legend.explain(words[0].upper() + words[1:], Line2D([], [], **grey))

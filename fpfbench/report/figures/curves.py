@@ -9,24 +9,32 @@ from fpfbench.core.spaces import TURN, wrap_angle
 from fpfbench.planning.figures import DensityFigure, GainFigure
 from fpfbench.planning.outline import Cell
 from fpfbench.report.figures.canvas import Canvas, Panel
-from fpfbench.report.figures.style import EXACT, SHADE, TRUTH, Slots
-from fpfbench.report.figures.trial import on_circle, one_per_problem, trial_note
+from fpfbench.report.figures.frame import Onto
+from fpfbench.report.figures.style import EXACT, SHADE, TRUTH, thinner
+from fpfbench.report.figures.trial import on_circle, one_per_problem, state_name, trial_note
+from fpfbench.report.names import Name
 
 _POINTS, _BINS = 301, 40
 _MOST_DOTS = 300
 
 
-def draw_density(results: Results, entry: DensityFigure, slots: Slots) -> Figure:
+def draw_density(results: Results, entry: DensityFigure, onto: Onto) -> Figure:
     cells = entry.cells(results)
     times = results.times(cells[0])
     end = min(cell.problem["time"]["horizon"] for cell in cells)
     wanted = [t for t in entry.times or [end / 3, 2 * end / 3, end] if t <= times[-1]] or [end]
     rows = list(dict.fromkeys(int(np.abs(times - time).argmin()) for time in wanted))
-    canvas = Canvas(results, entry, slots, rows)
+    canvas = Canvas(results, entry, onto, rows)
     for panel in canvas:
         _densities(canvas, panel, entry)
         canvas.scale(panel.axes)
-        canvas.label_axes(panel, "state", "density", f"t = {times[panel.row]:g}")
+        canvas.label_axes(
+            panel,
+            state_name(canvas, entry.state),
+            "Density",
+            Name.parse(f"$t$ = {times[panel.row]:g}"),
+        )
+    canvas.share(every_row=True)
     note = "Histograms" if entry.style == "histogram" else "Kernel estimates"
     return canvas.finish(f"{trial_note(canvas, entry.trial)} {note} of the weighted particles.")
 
@@ -45,19 +53,23 @@ def _densities(canvas: Canvas, panel: Panel, entry: DensityFigure) -> None:
         if results.has("reference_density"):
             x = results.trajectory(cell, "reference_position", **index)
             density = results.trajectory(cell, "reference_density", **index)
-            canvas.explain("reference", axes.fill_between(x, density, **SHADE))
+            canvas.legend.explain("Reference", axes.fill_between(x, density, **SHADE))
             ends += x[density > 2e-3 * density.max()].tolist()
         truth = results.trajectory(cell, "truth", state=entry.state, **index)
         if np.isfinite(truth):
-            canvas.explain("truth", axes.axvline(float(truth), linestyle=":", **TRUTH))
+            canvas.legend.explain("Truth", axes.axvline(float(truth), linestyle=":", **TRUTH))
     periodic = on_circle(panel.cells[0], entry.state)
     span = (0, TURN) if periodic else (min(ends, default=0), max(ends, default=1))
     span = entry.x_range or span
     for cell, (states, weights) in clouds.items():
         if entry.style == "histogram":
             mass, edges = np.histogram(states, _BINS, span, weights=weights)
-            colour = canvas.style(cell, markers=False)["color"]
-            axes.stairs(mass / np.diff(edges), edges, color=colour, linewidth=1.3, zorder=3)
+            style = canvas.legend.unmarked(cell, solid=True) | {
+                "linewidth": thinner(1),
+                "zorder": 3,
+            }
+            del style["marker"]
+            axes.stairs(mass / np.diff(edges), edges, **style)
         else:
             x = np.linspace(*span, _POINTS)
             canvas.curve(axes, cell, x, kernel_density(x, states, weights, widths[cell], periodic))
@@ -97,8 +109,8 @@ def kernel_density(x: Array, states: Array, weights: Array, width: float, period
     )
 
 
-def draw_gain(results: Results, entry: GainFigure, slots: Slots) -> Figure:
-    canvas = Canvas(results, entry, slots)
+def draw_gain(results: Results, entry: GainFigure, onto: Onto) -> Figure:
+    canvas = Canvas(results, entry, onto)
     for panel in canvas:
         axes, levels = panel.axes, []
         for cell in one_per_problem(canvas, panel.cells):
@@ -108,10 +120,10 @@ def draw_gain(results: Results, entry: GainFigure, slots: Slots) -> Figure:
             )
             # The density has no axis of its own: it is scaled to sit under the gain.
             height = 0.4 * np.abs(exact[density > 0.03 * density.max()]).max(initial=0)
-            canvas.explain(
-                "density", axes.fill_between(x, height * density / density.max(), **SHADE)
+            canvas.legend.explain(
+                "Density (scaled)", axes.fill_between(x, height * density / density.max(), **SHADE)
             )
-            canvas.explain("exact gain", axes.plot(x, exact, **EXACT)[0])
+            canvas.legend.explain("Exact gain", axes.plot(x, exact, **EXACT)[0])
             levels.append(exact[density > 1e-3 * density.max()])
         for cell in panel.cells:
             x, density, gain = (
@@ -120,14 +132,14 @@ def draw_gain(results: Results, entry: GainFigure, slots: Slots) -> Figure:
             )
             dots = entry.at_particles and results.holds(cell, "particle_gains")
             dots = dots and _gain_at_particles(canvas, panel, cell, entry.trial)
-            canvas.curve(axes, cell, x, gain, linewidth=0.9 if dots else 1.4)
+            canvas.curve(axes, cell, x, gain, linewidth=thinner(0.7 if dots else 1))
             levels.append(gain[density > 0.03 * density.max()])
         canvas.scale(axes)
         axes.margins(x=0)
         if axes.get_yscale() == "linear":
             _keep_to_the_mass(panel, np.concatenate(levels))
-        canvas.label_axes(panel, "state", "gain")
-    canvas.share_y()
+        canvas.label_axes(panel, Name.parse("State $x$"), Name.parse("Gain $K(x)$"))
+    canvas.share()
     dotted = entry.at_particles and results.has("particle_gains")
     return canvas.finish(trial_note(canvas, entry.trial) + " Dots are at the particles." * dotted)
 
@@ -137,8 +149,8 @@ def _gain_at_particles(canvas: Canvas, panel: Panel, cell: Cell, trial: int) -> 
         canvas.results.trajectory(cell, name, trial=trial, state=0, particle=slice(_MOST_DOTS))
         for name in ("particle_states", "particle_gains")
     )
-    colour = canvas.look(cell)["color"]
-    panel.axes.plot(states, gains, ".", color=colour, markersize=3.5, markeredgewidth=0)
+    colour = canvas.legend.look(cell)["color"]
+    panel.axes.plot(states, gains, ".", color=colour, markersize=3, markeredgewidth=0)
     return bool(np.isfinite(gains).any())
 
 

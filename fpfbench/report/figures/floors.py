@@ -8,7 +8,7 @@ from fpfbench.analysis.reference_error import NEAR, near_floor, stated_error
 from fpfbench.planning.outline import is_number
 from fpfbench.report.figures.canvas import Canvas, Panel
 
-_LINE: dict[str, Any] = {"color": "0.25", "linewidth": 1.1, "linestyle": (0, (5, 2, 1, 2))}
+_LINE: dict[str, Any] = {"color": "0.25", "linewidth": 0.9, "linestyle": (0, (5, 2, 1, 2))}
 
 
 def draw_floor(canvas: Canvas, panel: Panel, name: str, x: str | None = None) -> str:
@@ -33,7 +33,7 @@ def draw_floor(canvas: Canvas, panel: Panel, name: str, x: str | None = None) ->
             axes.axhline(level, gid="floor", **_LINE)
         axes.axhspan(levels[0], levels[-1], color="0.5", alpha=0.15, linewidth=0)
     causes = ", ".join(dict.fromkeys(floor.cause for floor in floors.values()))
-    canvas.explain(f"floor ({causes})", Line2D([], [], **_LINE))
+    canvas.legend.explain(f"Floor ({causes})", Line2D([], [], **_LINE))
     return (
         "The floor is the reference's own error, which a perfect filter would score; "
         f"it is drawn where a mean is below {NEAR} times it."

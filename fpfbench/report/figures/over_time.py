@@ -9,8 +9,10 @@ from fpfbench.core.arrays import Array
 from fpfbench.planning.figures import OverTimeFigure
 from fpfbench.planning.outline import Cell
 from fpfbench.planning.outputs import Status
-from fpfbench.report.figures.canvas import Canvas, spans_decades
-from fpfbench.report.figures.style import Slots
+from fpfbench.report.figures.canvas import Canvas
+from fpfbench.report.figures.frame import Onto
+from fpfbench.report.figures.ticks import spans_decades
+from fpfbench.report.figures.trial import TIME
 
 _NUMBERS_AT_ONCE = 4_000_000
 _SHARES = ("filter_ess", "ess_path", "coverage_path", "set_probability_path")
@@ -21,8 +23,8 @@ _BANDS = {
 }
 
 
-def draw_over_time(results: Results, entry: OverTimeFigure, slots: Slots) -> Figure:
-    canvas = Canvas(results, entry, slots, entry.score_names(results))
+def draw_over_time(results: Results, entry: OverTimeFigure, onto: Onto) -> Figure:
+    canvas = Canvas(results, entry, onto, entry.score_names(results))
     levels: dict[str, list[float]] = {}
     floors = []
     for panel in canvas:
@@ -33,19 +35,27 @@ def draw_over_time(results: Results, entry: OverTimeFigure, slots: Slots) -> Fig
                 _smoothed(p, entry.smooth) for p in _band(results, cell, variable, entry)
             )
             colour = canvas.curve(panel.axes, cell, times, mean)
-            if entry.band != "none" and entry.trial is None:
+            if entry.trial is None:
+                canvas.legend.count_survivors(cell)
+            if entry.band != "none" and entry.trial is None and not canvas.legend.is_muted(cell):
                 panel.axes.fill_between(times, low, high, color=colour, alpha=0.16, linewidth=0)
             levels.setdefault(panel.row, []).extend(mean[1:])
             floor = min(floor, mean[mean > 0].min(initial=np.inf))
+        for cell in (cell for cell in panel.rivals if results.holds(cell, variable)):
+            mean = _smoothed(_band(results, cell, variable, entry)[0], entry.smooth)
+            canvas.rival(panel.axes, results.times(cell), mean)
         floors.append(floor)
     for panel, floor in zip(canvas, floors, strict=True):
         log = panel.row != "ess" and spans_decades(levels.get(panel.row, []), 20)
         canvas.scale(panel.axes, log_y=log)
         if panel.axes.get_yscale() == "log" and np.isfinite(floor):
-            panel.axes.set_ylim(bottom=floor / 2)
+            # One wide interval would otherwise flatten the curves.
+            low, high = panel.axes.get_ylim()
+            top = np.nanmax([np.nanmax(line.get_ydata(), initial=0) for line in panel.axes.lines])
+            panel.axes.set_ylim(max(low, floor / 2), min(high, 3 * top))
         panel.axes.margins(x=0)
-        canvas.label_axes(panel, "time", "ESS / N" if panel.row == "ess" else panel.row)
-    canvas.share_y()
+        canvas.label_axes(panel, TIME, canvas.names.metric(panel.row))
+    canvas.share()
     counts = sorted({_trials(results, entry.variable(results, row)) for row in levels})
     note = f"Means of {' or '.join(f'{n:,}' for n in counts)} trials{_BANDS[entry.band]}."
     note = note if entry.trial is None else f"Trial {entry.trial}."

@@ -8,7 +8,9 @@ from fpfbench.models import MODELS
 from fpfbench.planning.outline import Cell
 from fpfbench.planning.outputs import Status
 from fpfbench.report.figures.canvas import Canvas
+from fpfbench.report.names import Name
 
+TIME = Name.parse("Time $t$")
 _FATES = {
     Status.NOT_RUN: "was not run",
     Status.DIVERGED: "diverged",
@@ -36,9 +38,19 @@ def one_per_problem(canvas: Canvas, cells: list[Cell]) -> list[Cell]:
     return list({tuple(cell.at[name] for name in dimensions): cell for cell in cells}.values())
 
 
+def state_name(canvas: Canvas, state: int, quantity: str = "") -> Name:
+    """A coordinate, which a suite can name as "state=0"; or a `quantity` of it."""
+    scalar = len(canvas.results.root.coordinates["state"]) == 1
+    symbol = Name.parse("$x$" if scalar else f"$x_{{{state}}}$")
+    given = canvas.names.given("state", state)
+    if quantity:
+        return Name(quantity) if scalar else Name(quantity, " of ", given or symbol)
+    return given or Name("State ", symbol)
+
+
 def trial_note(canvas: Canvas, trial: int) -> str:
     fates = {
-        f" In it, {canvas.label(cell)} {_FATES[Status(status)]}.": None
+        f" In it, {canvas.legend.label(cell)} {_FATES[Status(status)]}.": None
         for cell in canvas.cells
         if (status := canvas.results.status(cell)[trial]) != Status.DONE
     }

@@ -5,16 +5,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from fpfbench.analysis.costs import PER_TRIAL_MARK
 from fpfbench.analysis.leaderboard import OVERALL, Board, By, Column
-from fpfbench.report.figures.style import COLOURS, MARKERS, house_style, literal
+from fpfbench.report.figures.style import COLOURS, MARKERS, Picture, house_style, literal
 from fpfbench.report.leaderboard.sheets import TERMS, heading, label
+from fpfbench.report.names import Names
 
 
 def draw_leaderboard(board: Board, problem: str, by: By | None = None) -> Figure:
     kinds = [kind for kind in TERMS if by in (None, kind)]
     with house_style():
-        size = 4.8 * len(kinds), 1.4 + 0.23 * len(board.methods)
-        figure = Figure(figsize=size, layout="constrained")
+        size = max(3.5 * len(kinds), 4.5), 1.3 + 0.19 * len(board.methods)
+        figure = Picture(figsize=size, layout="constrained")
         panels = figure.subplots(1, len(kinds), sharex=True, squeeze=False)[0]
         for axes, kind in zip(panels, kinds, strict=True):
             _panel(axes, board, problem, board.columns(problem, kind))
@@ -32,22 +34,33 @@ def _panel(axes: Axes, board: Board, problem: str, columns: list[Column]) -> Non
         colour, marker = COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
         axes.hlines(rows, low, high, color=colour, linewidth=1)
         name = heading(board, problem, column)
-        axes.plot(score, rows, marker, color=colour, markersize=4, label=name)
-    names = [literal(label(board, method)) for method in methods]
+        axes.plot(score, rows, marker, color=colour, markersize=3, label=name)
+    known = {
+        method: display
+        for store in (one for contest in board.contests.values() for one in contest.stores)
+        for display in [Names(store)]
+        for method in store.methods
+    }
+    marks = (label(board, method).endswith(PER_TRIAL_MARK) for method in methods)
+    names = [
+        literal(known[method].method(method) + f" {PER_TRIAL_MARK}" * marked)
+        for method, marked in zip(methods, marks, strict=True)
+    ]
     if problem == OVERALL:
         served = [sum(m in contest.runs for contest in board.contests.values()) for m in methods]
         names = [n + f" ({k}/{total})" * (k < total) for n, k in zip(names, served, strict=True)]
         anchored = all(contest.blind for contest in board.contests.values())
         anchor = "the blind filter's" if anchored else "the worst method's"
-        axes.set_xlabel(f"error as a share of {anchor}")
+        axes.set_xlabel(f"Error as a share of\n{anchor}")
     else:
-        axes.set_xlabel(literal(board.contests[problem].score.name))
+        contest = board.contests[problem]
+        axes.set_xlabel(literal(Names(contest.stores[0]).metric(contest.score.name)))
     axes.set_xscale("log")
     if np.ptp(np.log10(axes.get_xlim())) < 2.5:
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set_yticks(range(len(methods)), names)
     axes.set_ylim(len(methods) - 0.4, -0.6)
     axes.set_title(TERMS[columns[0].by])
-    axes.legend(loc="lower left", frameon=True, framealpha=1, edgecolor="0.35")
+    axes.legend(loc="lower left", frameon=True, framealpha=0.9, edgecolor="0.7", handletextpad=0)
