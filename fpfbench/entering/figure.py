@@ -61,9 +61,11 @@ class _Panel:
     """The score against N; where no method sweeps N, a row for each method."""
 
     def __init__(self, results: Results, name: str, cells: list[Cell], label: str) -> None:
-        self.name, self.label, self.score = name, label, results.score(None)
+        self.label, self.score = label, results.score(None)
         self.names = Names(results)
         self.shared = results.problem_dimensions
+        point = self.names.point({key: cells[0].at[key] for key in self.shared})
+        self.name = Name.joined(": ", [name.partition(" (")[0], point])
         self.means = {cell: results.sample(cell, self.score).mean() for cell in cells}
         self.failed = {cell: bool(results.counts(cell).failed) for cell in cells}
         self.cells = [c for c in cells if c.method == label or abs(self.means[c].estimate) > _EXACT]

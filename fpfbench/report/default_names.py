@@ -95,6 +95,7 @@ REFERENCES = {
     "grid_2d": "grid filter",
     "kalman": "Kalman filter",
     "kalman_bucy": "Kalman–Bucy filter",
+    "rts": "Rauch–Tung–Striebel smoother",
     "static": "exact posterior",
 }
 KEYS = {

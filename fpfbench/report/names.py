@@ -6,6 +6,7 @@ name, name.mathtext, name.latex, name.html  # "W₁ distance", and the same for 
 """
 
 import json
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -75,7 +76,8 @@ class Name(str):
     @property
     def mathtext(self) -> str:
         """For matplotlib."""
-        return "".join(f"${p.tex}$" if p.tex else p.text.replace("$", r"\$") for p in self.pieces)
+        texts = (f"${p.tex}$" if p.tex else _signed(p.text).replace("$", r"\$") for p in self.pieces)
+        return "".join(texts)
 
     @property
     def latex(self) -> str:
@@ -202,6 +204,10 @@ class Names:
 
 def _one_line(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _signed(text: str) -> str:
+    return re.sub(r"(?<![\w-])-(?=\d)", "−", text)
 
 
 def _read(value: Any) -> Any:

@@ -51,6 +51,7 @@ def test_given_axes_and_rcparams_are_followed(store):
     with mpl.rc_context({"font.size": 13, "font.family": "serif", "lines.linewidth": 3}):
         (own,) = fpfbench.plot(store).axes
     assert (own.xaxis.label.get_size(), own.xaxis.label.get_family()) == (13, ["serif"])
+    assert own.figure.legends[0].texts[0].get_family() == ["serif"]
     assert lines(own)[0].get_linewidth() == 3
     figure = Figure((5, 2))
     left, right = figure.subplots(1, 2)
@@ -77,7 +78,7 @@ def test_what_cannot_be_drawn_is_refused(store, keys, message):
 
 
 def test_a_look_follows_the_algorithm_and_no_two_are_alike(store):
-    methods = {label: "fpf" for label in "abcdefghijklmnopqrst"} | {"sir": "bootstrap"}
+    methods = dict.fromkeys("abcdefghijklmnopqrst", "fpf") | {"sir": "bootstrap"}
     other = load(planted(lambda *_, **__: [1.0], trials=1, methods=methods))
     here, there = (looks_of(one, Names(one)) for one in (store, other))
     assert (here["pf"], here["feedback"]) == (there["sir"], there["a"])

@@ -40,7 +40,7 @@ class OwnFrame:
         down = ceil(count / across)
         self._last_row = (down - 1) * across
         height = (1.5 + 0.3 * width / across) * aspect / _USUAL_ASPECT
-        height = max(height * (0.8 if down > 1 else 1), 1.45 if down > 1 else 1.9)
+        height = max(height * (0.8 if down > 1 else 1), 1.45 if down > 1 else 2.1)
         self._width, self.height = width, height * down
         self.figure: Figure = Picture((width, self.height), layout="constrained")
         self.axes = [self.figure.add_subplot(down, across, at + 1) for at in range(count)]

@@ -41,7 +41,7 @@ _BUILT_IN = {
         "enkbf euler": "D",
         "constant gain euler": "p",
         "pipf no control": "^",
-        "path-integral smoother no control": "h",
+        "path-integral smoother no control": "X",
         "guided pf": ">",
         "letkf rotated": "o",
         "letkf": "s",

@@ -53,8 +53,8 @@ def draw_score(results: Results, entry: ScoreFigure, onto: Onto) -> Figure:
                 _ratio(results, panel.row, entry.versus),
             )
             canvas.legend.explain(rival, panel.axes.axhline(1, **EXACT))
-            label = Name(label, " relative to ", rival)
-            floors.append("Ratios of means, paired by trial.")
+            label = Name(label, " (ratio)")
+            floors.append(f"Each is divided by that of {rival}, on the same trials.")
         else:
             measure = _measure(results, panel.row, entry.statistic)
             floors.append(draw_floor(canvas, panel, panel.row, x))
@@ -215,7 +215,11 @@ def _dots(canvas: Canvas, panel: Panel, x: str | None, values: list[Any], measur
 
 def _keep_to_estimates(axes: Axes) -> None:
     """A lower limit near zero would otherwise stretch a logarithmic axis by decades."""
-    drawn = [np.ravel(line.get_ydata()) for line in axes.lines if line.get_gid() not in ("lost", "interval")]
+    drawn = [
+        np.ravel(line.get_ydata())
+        for line in axes.lines
+        if line.get_gid() not in ("lost", "interval")
+    ]
     levels = np.concatenate([*drawn, []]).astype(float)
     if axes.get_yscale() == "log" and (levels > 0).any():
         axes.set_ylim(bottom=max(axes.get_ylim()[0], levels[levels > 0].min() / 3))
@@ -229,7 +233,7 @@ def _slope_guide(canvas: Canvas, axes: Axes, slope: float) -> None:
         span = np.geomspace(x.min(), x.max(), 30)
         guide = 0.6 * (y / x**slope).min() * span**slope
         (line,) = axes.plot(span, guide, color="black", linestyle=(0, (6, 3)), linewidth=0.6)
-        canvas.legend.explain(f"Slope {slope:g}".replace("-", "−"), line)
+        canvas.legend.explain(f"Slope {slope:g}", line)
 
 
 def _note(canvas: Canvas, statistic: Statistic) -> str:

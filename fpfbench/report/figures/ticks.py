@@ -35,6 +35,8 @@ def tick_values(axes: Axes, values: Sequence[Any], labels: Sequence[str], width:
     for index in range(1, len(values)):
         if places[index] - places[kept[-1]] >= halves[index] + halves[kept[-1]]:
             kept.append(index)
+    if len(kept) > 2:
+        kept[-1] = len(values) - 1  # The end of the sweep matters more than its neighbour.
     if len(kept) == len(values) or (log and values[-1] < 100 * values[0]):
         axes.set_xticks([values[i] for i in kept], [literal(labels[i]) for i in kept])
         axes.xaxis.set_minor_locator(NullLocator())
@@ -48,8 +50,14 @@ def readable_ticks(axes: Axes) -> None:
         if low > 0 and high / low < (30 if axis is axes.xaxis else 150):
             subs = (1, 2, 5) if high / low > 10 or axis is axes.xaxis else (1, 1.5, 2, 3, 5, 7)
             axis.set_major_locator(LogLocator(subs=subs) if high / low > 3 else MaxNLocator(4))
-            axis.set_major_formatter(lambda value, _: number(value))
+            axis.set_major_formatter(lambda value, _: _tick_label(value))
         axis.set_minor_formatter(NullFormatter())
+
+
+def _tick_label(value: float) -> str:
+    digits, _, power = number(value).partition("e")
+    factor = rf"{digits}{{\times}}" * (digits != "1")
+    return f"${factor}10^{{{power}}}$" if power else digits
 
 
 def share_limits(panels: Sequence[Axes], which: str) -> None:

@@ -15,7 +15,7 @@ from fpfbench.report.names import Names
 def draw_leaderboard(board: Board, problem: str, by: By | None = None) -> Figure:
     kinds = [kind for kind in TERMS if by in (None, kind)]
     with house_style():
-        size = max(3.5 * len(kinds), 4.5), 1.3 + 0.19 * len(board.methods)
+        size = 4.4 * len(kinds), 1.3 + 0.19 * len(board.methods)
         figure = Picture(figsize=size, layout="constrained")
         panels = figure.subplots(1, len(kinds), sharex=True, squeeze=False)[0]
         for axes, kind in zip(panels, kinds, strict=True):
