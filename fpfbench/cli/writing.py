@@ -15,11 +15,20 @@ def report(
         str | None, Option(metavar="DIR", help="By default, the store's name with -report.")
     ] = None,
     suite: SuiteOption = None,
+    width: Annotated[
+        float | None, Option(metavar="INCHES", help="Of every figure; a column is about 3.4.")
+    ] = None,
+    no_title: Annotated[bool, Option("--no-title", help="Drop the figures' titles.")] = False,
+    no_footnote: Annotated[bool, Option("--no-footnote", help="Drop their footnotes.")] = False,
 ) -> None:
     """Write an HTML page that works offline, and the figures as PDF and PNG."""
     from fpfbench.report.site import write_report
 
-    print(write_report(stores, out, suite=suite))
+    print(
+        write_report(
+            stores, out, suite=suite, size=width, title=not no_title, footnote=not no_footnote
+        )
+    )
 
 
 def export(

@@ -76,7 +76,9 @@ class Name(str):
     @property
     def mathtext(self) -> str:
         """For matplotlib."""
-        texts = (f"${p.tex}$" if p.tex else _signed(p.text).replace("$", r"\$") for p in self.pieces)
+        texts = (
+            f"${p.tex}$" if p.tex else _signed(p.text).replace("$", r"\$") for p in self.pieces
+        )
         return "".join(texts)
 
     @property
