@@ -63,6 +63,8 @@ def format_table(
         columns: The swept key that runs across the table; by default, `particles`.
         statistic: "mean" or "median".
         standalone: Whether LaTeX is a whole document.
+        booktabs: Whether LaTeX uses the rules of the booktabs package.
+        label: The label by which LaTeX refers to the table.
 
     Examples:
         >>> latex = fpfbench.format_table("enkbf-linear", "latex", metrics="mean_mse")

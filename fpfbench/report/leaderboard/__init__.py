@@ -33,6 +33,9 @@ def format_leaderboard(
         problems: The problems to show in full. CSV and HTML have every one unless some are named.
         by: "particles" to rank at equal N, or "cost" at equal CPU time; by default, both.
         metric: The metric to rank by, in place of each store's first error.
+        standalone: Whether LaTeX is a whole document.
+        booktabs: Whether LaTeX uses the rules of the booktabs package.
+        label: The label by which LaTeX refers to the table.
 
     Examples:
         >>> latex = fpfbench.format_leaderboard("scalar-maps", "latex", by="particles")

@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from fpfbench.analysis.costs import PER_TRIAL_MARK
 from fpfbench.analysis.leaderboard import OVERALL, Board, By, Column
 from fpfbench.report.figures.style import COLOURS, MARKERS, Picture, house_style, literal
-from fpfbench.report.leaderboard.sheets import TERMS, heading, label
+from fpfbench.report.grids import display_name
+from fpfbench.report.leaderboard.sheets import TERMS, display_labels, heading
 from fpfbench.report.names import Names
 
 
@@ -35,17 +35,8 @@ def _panel(axes: Axes, board: Board, problem: str, columns: list[Column]) -> Non
         axes.hlines(rows, low, high, color=colour, linewidth=1)
         name = heading(board, problem, column)
         axes.plot(score, rows, marker, color=colour, markersize=3, label=name)
-    known = {
-        method: display
-        for store in (one for contest in board.contests.values() for one in contest.stores)
-        for display in [Names(store)]
-        for method in store.methods
-    }
-    marks = (label(board, method).endswith(PER_TRIAL_MARK) for method in methods)
-    names = [
-        literal(known[method].method(method) + f" {PER_TRIAL_MARK}" * marked)
-        for method, marked in zip(methods, marks, strict=True)
-    ]
+    labels = display_labels(board)
+    names = [literal(display_name(labels[method])) for method in methods]
     if problem == OVERALL:
         served = [sum(m in contest.runs for contest in board.contests.values()) for m in methods]
         names = [n + f" ({k}/{total})" * (k < total) for n, k in zip(names, served, strict=True)]

@@ -63,7 +63,7 @@ def label(board: Board, method: str) -> str:
     return method + f" {PER_TRIAL_MARK}" * any(r.results.called_per_trial(r.cell) for r in runs)
 
 
-def _labels(board: Board) -> dict[str, str]:
+def display_labels(board: Board) -> dict[str, str]:
     """With display names, but for methods whose stores disagree on one, or that would share one."""
     names = {results: Names(results) for results in board.stores}
     found: dict[str, dict[Name, None]] = {method: {} for method in board.methods}
@@ -85,7 +85,7 @@ def _labels(board: Board) -> dict[str, str]:
 
 
 def _grid(board: Board, problem: str, columns: list[Column]) -> Grid:
-    header, rows, labels = ["method"], [], _labels(board)
+    header, rows, labels = ["method"], [], display_labels(board)
     for column in columns:
         header += ["rank", heading(board, problem, column)]
     for method in board.order(problem, columns):
@@ -113,7 +113,7 @@ def _entry(board: Board, problem: str, place: Place) -> str:
 def _by_problem(board: Board, columns: list[Column]) -> Grid:
     """In the middle column."""
     column = columns[len(columns) // 2]
-    rows, labels = [], _labels(board)
+    rows, labels = [], display_labels(board)
     for method in board.order(OVERALL, columns):
         places = [board.places(problem, column)[method] for problem in board.contests]
         entries = [
