@@ -15,6 +15,7 @@ from fpfbench.runner.side_tasks import FloorTask, TimingTask
 from fpfbench.runner.splitting import Pickles
 from fpfbench.runner.task import Destination, PlacedCell
 from fpfbench.store.chunk_writer import Place
+from fpfbench.store.failures import cause_of
 from fpfbench.store.measurements import Measurements
 from fpfbench.store.target import Target, is_missing
 from fpfbench.trials.floors import has_floor
@@ -50,7 +51,7 @@ class Unmeasured:
             for cell, outcome in zip(task.cells, outcomes, strict=True):
                 if isinstance(outcome, str):
                     name = f"{cell.label} ({describe(cell.at)})" if cell.at else cell.label
-                    troubles.append(f"{name}: {_cause(outcome)}")
+                    troubles.append(f"{name}: {cause_of(outcome)}")
                 costs[cell.place] = np.nan if isinstance(outcome, str) else outcome
                 if not again:
                     self._stored.write_cost(cell.place, costs[cell.place])
@@ -59,7 +60,7 @@ class Unmeasured:
             if isinstance(task, TimingTask):
                 timed(task, [error] * len(task.cells))
             else:
-                display.say(f"Note: a floor could not be measured: {_cause(error)}")
+                display.say(f"Note: a floor could not be measured: {cause_of(error)}")
 
         if self._floors:
             dispatcher.run(self._floors, 0, floored, lost)
@@ -127,7 +128,3 @@ class Unmeasured:
     def _is_finished(self, place: Place) -> bool:
         status = self._stored.row(place, "status")[: self._target.plan.suite.trials]
         return not (is_missing(status).any() or Status.NOT_APPLICABLE in status)
-
-
-def _cause(traceback: str) -> str:
-    return traceback.strip().rpartition("\n")[2]

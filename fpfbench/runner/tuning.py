@@ -21,6 +21,7 @@ from fpfbench.runner.side_tasks import TuningTask
 from fpfbench.runner.splitting import Pickles
 from fpfbench.runner.task import Destination, Part, PlacedCell, Task
 from fpfbench.store.chunk_writer import Place
+from fpfbench.store.failures import cause_of
 from fpfbench.store.target import Target
 from fpfbench.store.tuning import Rows, append_trials, digest, finished_trials, record_choices
 
@@ -88,7 +89,7 @@ class Tuner:
             for key, one in outcomes.items():
                 if isinstance(one, str):
                     # Too little memory is the machine's fault, and must not decide a choice.
-                    (self._lost if "MemoryError" in _cause(one) else self._raised)[key] = one
+                    (self._lost if "MemoryError" in cause_of(one) else self._raised)[key] = one
                 else:
                     self._finished[key] |= {trial: (status, x) for trial, status, x in one}
 
@@ -136,7 +137,7 @@ class Tuner:
         tried = {}
         for index, key in keys.items():
             if key in self._raised:
-                tried[index] = Tried(np.empty(0), np.empty(0), _cause(self._raised[key]))
+                tried[index] = Tried(np.empty(0), np.empty(0), cause_of(self._raised[key]))
             else:
                 status, scores = np.transpose([self._finished[key][n] for n in self._trials])
                 tried[index] = Tried(status, scores)
@@ -173,7 +174,3 @@ def _as_needed(problem: Problem, grid: SettingGrid) -> Problem:
     if any(getattr(one, "needs_reference", False) for one in (grid.score, *grid.solvers)):
         return problem
     return replace(problem, reference=None) if isinstance(problem, FilterProblem) else problem
-
-
-def _cause(traceback: str) -> str:
-    return traceback.strip().rpartition("\n")[2]

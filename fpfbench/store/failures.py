@@ -13,6 +13,11 @@ from fpfbench.store.files import BOOKKEEPING, Files
 FAILURES = f"{BOOKKEEPING}/failures.json"
 
 
+def cause_of(traceback: str) -> str:
+    """Its last line, which names the exception."""
+    return traceback.strip().rpartition("\n")[2]
+
+
 class Failure(NamedTuple):
     group: str
     position: tuple[int, ...]
@@ -28,7 +33,7 @@ class Failure(NamedTuple):
 
     @property
     def cause(self) -> str:
-        return self.traceback.strip().rpartition("\n")[2]
+        return cause_of(self.traceback)
 
     def is_open(self, status: Array) -> bool:
         """Whether any of its trials still waits to be run again, given its group's `status`."""
