@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import psutil
+
 from fpfbench.core.errors import InputError
 from fpfbench.runner.errors import RunError
 from fpfbench.runner.profiles import (
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 _LOOPBACK = "127.0.0.1"
 _WAIT_SECONDS = 600.0
 _CONNECT_SECONDS = 30.0
+_WORKER_BYTES = 200e6
 
 
 class Connection(NamedTuple):
@@ -80,6 +83,11 @@ def choose_venue(
     profile = None if cluster is None else load_profile(cluster)
     patience = wait or (profile.wait if profile else _WAIT_SECONDS)
     return Venue(workers, address, profile, client, patience)
+
+
+def workers_that_fit(task_bytes: float) -> int:
+    """In this machine's free memory, and at least one."""
+    return max(int(psutil.virtual_memory().available // (task_bytes + _WORKER_BYTES)), 1)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import psutil
 from fpfbench.core.errors import InputError
 from fpfbench.planning.plan import Plan
 from fpfbench.planning.sizing import Size, measure
-from fpfbench.runner.clusters import Venue, connected
+from fpfbench.runner.clusters import Venue, connected, workers_that_fit
 from fpfbench.runner.errors import RunError
 from fpfbench.runner.failure_ledger import Ledger
 from fpfbench.runner.measuring import Unmeasured
@@ -33,8 +33,6 @@ from fpfbench.store.staging import discard_installed_stage, install, resume_stag
 from fpfbench.store.target import Target, inspect_store, refuse_full_disk
 from fpfbench.store.tuning import discard_trials
 from fpfbench.store.zarr_metadata import record_run
-
-_WORKER_BYTES = 200e6
 
 
 class Outcome(NamedTuple):
@@ -157,11 +155,10 @@ def _compute(
     files = target.files
     destination = Destination(files.location, run)
     ledger = Ledger(target, destination, display)
-    fitting = int(psutil.virtual_memory().available // (size.batch_bytes + _WORKER_BYTES))
     with _reaching(files):
         tuner = Tuner(target, size)
     first: Iterable[Any] = backlog if target.missing_trials else Unmeasured(target).tasks
-    most = min(max(fitting, 1), psutil.cpu_count() or 1)
+    most = min(workers_that_fit(size.batch_bytes), psutil.cpu_count() or 1)
     useful = sum(1 for _ in islice(chain(tuner.tasks, first), most))
     with connected(venue, useful) as connection:
         from fpfbench.runner.dispatch import Dispatcher

@@ -10,14 +10,12 @@ from functools import cache
 from typing import Any
 
 import cloudpickle
-import psutil
 
-from fpfbench.runner.clusters import Connection, Venue, connected
+from fpfbench.runner.clusters import Connection, Venue, connected, workers_that_fit
 from fpfbench.runner.errors import RunError
 from fpfbench.runner.progress import Display
 from fpfbench.runner.workload import Workload
 
-_WORKER_BYTES = 200e6
 _TICK_SECONDS = 0.1
 
 
@@ -27,8 +25,7 @@ def local_workers(venue: Venue, task_bytes: float) -> int | None:
 
     if venue.client or venue.scheduler or venue.profile:
         return None
-    fitting = int(psutil.virtual_memory().available // (task_bytes + _WORKER_BYTES))
-    return venue.workers or max(min(CPU_COUNT, fitting), 1)
+    return venue.workers or min(CPU_COUNT, workers_that_fit(task_bytes))
 
 
 @contextmanager
