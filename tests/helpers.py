@@ -12,6 +12,7 @@ YANG_LINEAR = {
     "observation_noise": 0.5,
     "prior_mean": 1.0,
 }
+UNMEASURED = {"timing": False, "floors": False}
 
 
 def small_suite(**changes):
@@ -22,8 +23,7 @@ def small_suite(**changes):
         "model": YANG_LINEAR,
         "time": {"step": 0.01, "horizon": 0.5},
         "methods": {"bootstrap": {"kind": "bootstrap", "particles": 20}},
-        "timing": False,
-        "floors": False,
+        **UNMEASURED,
     } | changes
 
 

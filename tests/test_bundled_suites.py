@@ -16,6 +16,7 @@ from fpfbench.planning.standard_set import members
 from fpfbench.planning.suite_files import bundled_suites
 from fpfbench.replaying.rebuilding import stored_solver
 from fpfbench.trials.run_batch import run_batch
+from tests.helpers import UNMEASURED
 
 DATASETS = Path(__file__).parents[1] / "suites" / "datasets"
 
@@ -32,7 +33,8 @@ def client():
 
 @pytest.mark.parametrize("name", bundled_suites())
 def test_the_quick_size_runs_and_is_reported(name, client, tmp_path):
-    tree = fpfbench.run(name, tmp_path / "x.zarr", quick=True, client=client, progress=False)
+    out = tmp_path / "x.zarr"
+    tree = fpfbench.run(name, out, quick=True, overrides=UNMEASURED, client=client, progress=False)
     for method in tree.children.values():
         assert not np.isin(
             method["status"], [Status.NOT_RUN, Status.ERROR, Status.NO_REFERENCE]

@@ -24,6 +24,7 @@ def buggy(x, h):
 PLUGIN_SUITE = """
 study = "gain"
 trials = 2
+timing = false
 particles = 20
 density = { kind = "product", factors = ["mixture", "gaussian"] }
 methods = { mine = "mine.py:scaled", buggy = "mine.py:buggy", known = "kernel" }

@@ -50,8 +50,7 @@ def test_run_reports_failures_and_status_shows_them(rig, command):
 def test_a_finished_study_prints_its_table_without_a_cluster(rig, command, monkeypatch):
     fill(rig.suite, rig.out)
     monkeypatch.setattr(driver, "connected", None)
-    unmeasured = ["--set", "timing=false", "--set", "floors=false"]
-    code, output, messages = command("run", "study.toml", *unmeasured)
+    code, output, messages = command("run", "study.toml")
     assert code == 0 and "bootstrap" in output and "already holds all 64 trials" in messages
     (rig.folder / "rigged.py").write_text((rig.folder / "rigged.py").read_text() + "\nEDITED = 1\n")
     code, _, messages = command("run", "study.toml")

@@ -35,22 +35,31 @@ def client():
         yield one
 
 
-@pytest.fixture(scope="module")
-def dataset(tmp_path_factory, client):
+def tiny(folder, client, timing):
     suite = small_suite(
         name="tiny",
         trials=24,
         batch=24,
-        timing=True,
+        timing=timing,
         metrics=["mean_mse"],
         time={"step": 0.02, "horizon": 0.2},
         sweep={"particles": [30, 60]},
         methods=RIVALS,
         record={"trials": 0},
     )
-    folder = tmp_path_factory.mktemp("dataset")
     fpfbench.run(suite, folder / "tiny.zarr", client=client, progress=False)
     return folder / "tiny.zarr"
+
+
+@pytest.fixture(scope="module")
+def dataset(tmp_path_factory, client):
+    return tiny(tmp_path_factory.mktemp("dataset"), client, timing=False)
+
+
+@pytest.fixture(scope="module")
+def timed(tmp_path_factory, client):
+    """Every entry into it is timed too, and so are its controls."""
+    return tiny(tmp_path_factory.mktemp("timed"), client, timing=True)
 
 
 @pytest.fixture
@@ -69,10 +78,10 @@ def forbid_a_cluster(monkeypatch):
 
 
 def test_a_copy_of_a_built_in_ties_with_it_and_a_second_call_computes_nothing(
-    enter, dataset, monkeypatch
+    enter, timed, monkeypatch
 ):
-    before = snapshot(dataset)
-    entry = enter("enkbf")
+    before = snapshot(timed)
+    entry = enter("enkbf", timed)
     assert entry.label == "enkbf_new"
     found = entry.comparisons().set_index("rival")
     assert found["paired"].all()
@@ -90,8 +99,8 @@ def test_a_copy_of_a_built_in_ties_with_it_and_a_second_call_computes_nothing(
     assert [path.name for path in WRITE(entry) if path.stat().st_size][-1] == "table.tex"
     assert r"enkbf\_new" in (entry.folder / "table.tex").read_text()
     forbid_a_cluster(monkeypatch)
-    assert enter("enkbf").table().equals(entry.table())
-    assert snapshot(dataset) == before
+    assert enter("enkbf", timed).table().equals(entry.table())
+    assert snapshot(timed) == before
 
 
 def test_the_blind_filter_comes_last_in_a_set_on_one_cluster(enter, dataset, monkeypatch):
@@ -140,7 +149,7 @@ def test_a_changed_plug_in_is_refused_until_it_is_redone(enter):
     assert halved._studies[0].cells[0].parameters["gain"] == 0.05
 
 
-def test_on_another_machine_costs_are_scaled_and_comparisons_unpaired(enter, dataset, monkeypatch):
+def test_on_another_machine_costs_are_scaled_and_comparisons_unpaired(enter, timed, monkeypatch):
     def elsewhere(location):
         tree = fpfbench.open_store(location).load()
         for group in tree.children.values():
@@ -149,7 +158,7 @@ def test_on_another_machine_costs_are_scaled_and_comparisons_unpaired(enter, dat
         return tree
 
     monkeypatch.setattr(running, "open_store", elsewhere)
-    entry = enter("enkbf", label="copy")
+    entry = enter("enkbf", timed, label="copy")
     (found,) = json.loads((entry.folder / "entry.json").read_text())["stores"].values()
     assert 50 < found["cost_factor"] < 20_000
     measured = fpfbench.open_store(entry.stores[0])["copy"].to_dataset()

@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 import fpfbench
 from fpfbench.gains import GAINS
 from fpfbench.planning.load_plan import load_plan
-from tests.helpers import run_in_process, small_suite
+from tests.helpers import UNMEASURED, run_in_process, small_suite
 from tests.plugins.samples import EXAMPLES, SCALED, command, gain_suite, python, write
 
 DEMANDING = """
@@ -65,7 +65,7 @@ def client():
 
 
 def assert_all_equal_the_constant_gain(client, out, methods):
-    suite = gain_suite(known="constant", **methods)
+    suite = gain_suite(known="constant", **methods) | {"timing": "rough"}
     tree = fpfbench.run(suite, out, client=client, progress=False)
     for label in methods:
         np.testing.assert_allclose(tree[label]["gain_error"], tree["known"]["gain_error"])
@@ -110,7 +110,7 @@ def test_notebook_objects_reach_the_worker_and_resume(client, tmp_path):
         suite = {
             "trials": 2, "metrics": ["rmse", error], "time": {"step": 0.1, "horizon": 0.3},
             "model": SDE(drift=lambda x, t: -RATE * x, observation=lambda x, t: x),
-            "methods": {"known": "bootstrap"},
+            "methods": {"known": "bootstrap"}, "timing": False, "floors": False,
         }
         options = {"scheduler": sys.argv[1], "overrides": {"methods.mine": Mine}}
         fpfbench.run(suite, "x.zarr", **options)
@@ -130,7 +130,8 @@ def test_notebook_objects_reach_the_worker_and_resume(client, tmp_path):
 def test_the_example_runs_grows_after_a_move_and_is_refused_after_an_edit(client, tmp_path):
     def run(folder, trials):
         suite, out = tmp_path / folder / "plugins.toml", tmp_path / "x.zarr"
-        return fpfbench.run(suite, out, quick=True, trials=trials, client=client, progress=False)
+        options = {"quick": True, "overrides": UNMEASURED, "client": client, "progress": False}
+        return fpfbench.run(suite, out, trials=trials, **options)
 
     shutil.copytree(EXAMPLES, tmp_path / "a")
     run("a", 2)
@@ -155,6 +156,7 @@ def test_the_tutorial_runs_as_written(client, tmp_path, monkeypatch, capsys):
         arguments = shlex.split(line)[1:]
         if arguments[0] == "run":
             arguments += ["--trials", 2, "--scheduler", client.scheduler.address]
+            arguments += ["--set", "timing=false", "--set", "floors=false"]
         code, printed, error = command(capsys, *arguments)
         assert code == 0, error
     assert "mine" in printed and "galerkin" in printed

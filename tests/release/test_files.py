@@ -10,6 +10,7 @@ import pytest
 
 import fpfbench
 from fpfbench.api import checked_plan
+from tests.helpers import UNMEASURED
 
 HERE = Path(__file__).parent
 RELEASES = sorted(pin.parent for pin in HERE.glob("*/interface.json"))
@@ -27,7 +28,7 @@ def test_a_released_suite_loads_with_its_figures_and_claims(suite):
 def test_the_examples_give_the_scores_that_the_release_stored(release, client, tmp_path):
     suite = release / "examples" / "plugins.toml"
     # What "auto" chooses may improve, so name the scheme that it chose for the stored scores.
-    overrides = {"sweep.particles": [20], "methods.affine.scheme": "frozen"}
+    overrides = {"sweep.particles": [20], "methods.affine.scheme": "frozen"} | UNMEASURED
     new = fpfbench.run(
         suite, tmp_path / "s.zarr", quick=True, overrides=overrides, client=client, progress=False
     )

@@ -52,6 +52,7 @@ def test_a_subclass_can_refuse():
 def test_a_filter_study_takes_a_model_a_reference_and_a_metric(client, tmp_path):
     suite = {
         "trials": 2,
+        "timing": "rough",
         "model": own.Decay,
         "time": {"step": STEP, "horizon": 0.1},
         "reference": own.ScalarKalmanBucy,
@@ -67,6 +68,7 @@ def test_a_gain_study_takes_a_density_and_a_metric(client, tmp_path):
     suite = {
         "study": "gain",
         "trials": 2,
+        "timing": "rough",
         "particles": 20,
         "density": own.Normal,
         "metrics": ["gain_error", {"kind": own.LargestExact, "name": "own"}],

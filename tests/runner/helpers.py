@@ -37,7 +37,8 @@ SUITE = """
 seed = 3
 trials = 16
 batch = 2
-timing = "rough"
+timing = false
+floors = false
 metrics = ["rmse", "mean_mse"]
 model = "linear"
 time = {{ step = 0.01, horizon = 0.05 }}

@@ -102,8 +102,9 @@ ON_S3 = """
 import sys, fpfbench, fsspec
 from fpfbench.store.completion import completion
 suite, copy = sys.argv[1:]
-fpfbench.run(suite, "s3://results/x.zarr", trials=3, workers=1)
-fpfbench.run(suite, "s3://results/x.zarr", trials=5, workers=1)
+measured = {"timing": "rough", "floors": True}
+fpfbench.run(suite, "s3://results/x.zarr", trials=3, workers=1, overrides=measured)
+fpfbench.run(suite, "s3://results/x.zarr", trials=5, workers=1, overrides=measured)
 print(completion("s3://results/x.zarr").counts["fpf"][1])
 for other in ("s3://results", "s3://no-such-bucket/x.zarr"):
     try:

@@ -17,7 +17,7 @@ from fpfbench.runner import dispatch, driver, measuring
 from fpfbench.runner.progress import Display
 from fpfbench.runner.side_tasks import FloorTask, TimingTask
 from fpfbench.runner.task import Destination, perform
-from tests.helpers import small_suite
+from tests.helpers import UNMEASURED, small_suite
 from tests.store.helpers import assert_holds, plain_open, snapshot
 
 
@@ -34,7 +34,6 @@ SUITE = small_suite(
     timing=True,
     floors=True,
 )
-UNMEASURED = {"timing": False, "floors": False}
 
 
 class Here:
