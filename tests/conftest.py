@@ -16,6 +16,7 @@ QUICK = (
     "tests/plugins/test_fingerprints.py",
     "tests/release/",
     "tests/report/test_figures.py::test_an_export_draws",
+    "tests/report/test_notebook.py::test_results_keep",
     "tests/report/test_pages.py::test_a_site",
     "tests/store/test_export.py",
     "tests/store/test_growth.py::test_values_keep",
