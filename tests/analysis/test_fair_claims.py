@@ -36,6 +36,7 @@ def printed(store, *claims):
         (1 / 1.006, 0.01, UNSUPPORTED, "no difference that counts"),
         (1.02, 0.01, UNSUPPORTED, "no difference that counts"),
         (1.04, 0.3, UNSUPPORTED, "no difference in its favour that counts"),
+        (1.04, 0.1, UNSUPPORTED, "no difference in its favour that counts"),
         (1.2, 0.05, NO, ""),
     ],
 )

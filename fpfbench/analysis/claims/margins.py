@@ -37,10 +37,11 @@ def differs(
         verdict, needed = Verdict.INCONCLUSIVE, _needed(first, second, found, sign, scale, alpha)
     elif found.sign != sign:
         verdict = Verdict.CONTRADICTED
-        # The margin is not the source's, so falling short of it contradicts nothing.
-        if found is not stated and order(first, second, alpha, 1 / scale).sign == sign:
+        # The margin is not the source's, so only as large a difference the other way contradicts.
+        opposite = -sign if found is stated else order(first, second, alpha, 1 / scale).sign
+        if opposite == sign:
             verdict, note = Verdict.NOT_SUPPORTED, "no difference that counts"
-        elif stated.sign != -sign:
+        elif not opposite:
             verdict, note = Verdict.NOT_SUPPORTED, "no difference in its favour that counts"
     measure, lead = f"{first.score.name} {stated.measure}", sign * stated.interval.estimate
     return Finding(verdict, "", measure, stated.interval, lead, note, needed)
