@@ -2,9 +2,11 @@
 
 from typing import Any, NamedTuple
 
+from fpfbench.analysis.claims.findings import Verdict
+from fpfbench.analysis.claims.margins import DEFAULT_MARGIN, differs
 from fpfbench.analysis.intervals import ALPHA, Interval
 from fpfbench.analysis.results import Results
-from fpfbench.analysis.samples import beats, order
+from fpfbench.analysis.samples import Sample, order
 from fpfbench.planning.outline import Cell, cell_name, point_name
 from fpfbench.report.grids import Grid, Named, joined_names
 from fpfbench.report.leaderboard.sheets import with_symbol
@@ -53,8 +55,8 @@ def contrasts(results: Results, label: str) -> list[Contrast]:
         for own, rival in pairs:
             mine, theirs = results.sample(own, score), results.sample(rival, score)
             alpha = ALPHA / len(pairs)
-            outcome = "worse" if beats(theirs, mine, alpha) else "unresolved"
-            outcome = "better" if beats(mine, theirs, alpha) else outcome
+            outcome = "worse" if _leads(theirs, mine, alpha) else "unresolved"
+            outcome = "better" if _leads(mine, theirs, alpha) else outcome
             ordering = order(mine, theirs, alpha)
             found.append(
                 Contrast(problem, own, rival, ordering.measure, ordering.interval, outcome)
@@ -62,19 +64,31 @@ def contrasts(results: Results, label: str) -> list[Contrast]:
     return found
 
 
+def _leads(first: Sample, second: Sample, alpha: float) -> bool:
+    """By the leaderboard's margin, since pairing makes even a trifling difference significant."""
+    if not (sign := {"lower": -1, "higher": 1}.get(first.score.better)):
+        return False
+    return differs(first, second, sign, alpha, DEFAULT_MARGIN).verdict == Verdict.REPRODUCED
+
+
+def competitor(results: Results, cell: Cell) -> str:
+    """The method's label, with the values that it sweeps other than N."""
+    return cell_name(cell, [*results.problem_dimensions, "particles"])
+
+
 def contrast_grids(results: Results, found: list[Contrast], paired: bool) -> list[Grid]:
     """For each problem, rivals down and N across."""
     hidden, names = [*results.problem_dimensions, "particles"], Names(results)
 
     def named(cell: Cell) -> str:
-        return Named(cell_name(cell, hidden), names.cell(cell, hidden))
+        return Named(competitor(results, cell), names.cell(cell, hidden))
 
     problems: dict[str, dict[tuple[str, str], dict[Any, str]]] = {}
     for one in found:
         text = "Δ " * (one.measure == "difference") + with_limits(one.interval)
         text += f" {one.outcome}" * (one.outcome != "unresolved")
-        for cell in (one.own, one.rival):
-            text += " †" * (bool(results.counts(cell).diverged) and "†" not in text)
+        samples = (results.sample(cell, results.score(None)) for cell in (one.own, one.rival))
+        text += " †" * any(sample.dropped.any() for sample in samples)
         row = named(one.own), named(one.rival)
         rows = problems.setdefault(one.problem, {})
         rows.setdefault(row, {})[size(one.own) or size(one.rival) or 0] = text

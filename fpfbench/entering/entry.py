@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, get_args
 
 import pandas as pd
 
+from fpfbench.analysis.claims.margins import DEFAULT_MARGIN
 from fpfbench.analysis.leaderboard import Board
 from fpfbench.analysis.leaderboard.long_form import long_form
 from fpfbench.analysis.results import Results, load
 from fpfbench.analysis.sets import stacked
 from fpfbench.analysis.summary import table
 from fpfbench.core.errors import InputError, unknown
-from fpfbench.entering.contrasts import Contrast, contrast_grids, contrasts, size
+from fpfbench.entering.contrasts import Contrast, competitor, contrast_grids, contrasts, size
 from fpfbench.entering.ranks import rank_sheets
 from fpfbench.planning.figures import main_dimension
 from fpfbench.report.choices import choice_notes
@@ -28,11 +29,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LEGEND = (
-    "The intervals of one problem hold together at 95%, and a comparison marked neither better "
-    "nor worse is unresolved."
+    "The intervals of one problem hold together at 95%. Better or worse is significantly so, by "
+    f"over {DEFAULT_MARGIN:.0%}; any other comparison is unresolved."
 )
 _MARKS = {
-    "†": "†: one of the two diverged in some trials, which the ratio leaves out.",
+    "†": "†: one of the two has no score in some trials, which the ratio leaves out.",
     "Δ": "Δ: a difference, where the scores have no ratio.",
 }
 
@@ -69,7 +70,8 @@ class Entry:
         """A row for each problem, N and rival, by the problem's first metric."""
         rows = [
             {"problem": one.problem, "particles": size(one.own) or size(one.rival)}
-            | {"rival": one.rival.method, "metric": results.metrics[0], "measure": one.measure}
+            | {"method": competitor(results, one.own), "rival": competitor(results, one.rival)}
+            | {"metric": results.metrics[0], "measure": one.measure}
             | dict(zip(("estimate", "ci_low", "ci_high"), one.interval, strict=True))
             | {"outcome": one.outcome, "paired": _is_paired(results)}
             for results, found in zip(self._studies, self._contrasts, strict=True)
