@@ -10,6 +10,7 @@ import pytest
 import fpfbench
 from fpfbench.analysis.leaderboard import ranks
 from fpfbench.cli import main
+from fpfbench.store.entries import ENTRY
 from tests.analysis.stores import HOSTILE, planted, planted_suite, run_store
 from tests.tuning.test_runs import run as run_tuned
 
@@ -182,3 +183,18 @@ def test_a_choice_at_the_edge_of_its_grid_is_marked(tmp_path):
     row = fpfbench.leaderboard(location).query("method == 'wide'").iloc[0]
     assert (row.tuned, row.at_grid_edge) == ("inflation = 1.5", True)
     assert "(edge): tuned" in fpfbench.format_leaderboard(location)
+
+
+@pytest.mark.parametrize("kind", ["bootstrap", "enkbf"])
+def test_an_entered_copy_leaves_the_stored_scores_at_equal_cost_alone(kind):
+    levels, costs = {"blind": 1, "a": 1, "b": 2}, {"new": 1.6, "b": 3, "blind": 0.001}
+    methods = {label: {"kind": kind} for label in "ab"}
+    tree = store({"new": 1} | levels, costs=costs, methods=methods | {"new": {"kind": kind}})
+    tree.attrs[ENTRY] = {"label": "new"}
+    before, after = (
+        column(fpfbench.leaderboard(one, by="cost"), "p1", budget=4)
+        for one in (store(levels, costs=costs, methods=methods), tree)
+    )
+    assert after.score.drop("new").to_dict() == before.score.to_dict()
+    assert after.score["new"] == before.score["a"]
+    assert not after.sweep_ends["blind"]

@@ -18,6 +18,7 @@ from fpfbench.core.errors import InputError
 from fpfbench.planning.outline import Cell, Score, cell_name, curves, point_name
 from fpfbench.planning.outputs import Status
 from fpfbench.planning.standard_set import problem_name
+from fpfbench.store.entries import ENTRY
 
 OVERALL = "overall"
 _ATTEMPTED = (Status.DONE, Status.DIVERGED, Status.ERROR)
@@ -50,6 +51,10 @@ class Run:
 
     def is_built_in(self, kind: str) -> bool:
         return self.cell.parameters.get("kind") == kind and not self.is_plugin
+
+    @property
+    def is_entered(self) -> bool:
+        return self.results.tree.attrs.get(ENTRY, {}).get("label") == self.cell.method
 
     @property
     def is_plugin(self) -> bool:

@@ -52,10 +52,11 @@ def yardstick(contest: Contest) -> Run | None:
     def distance(run: Run) -> float:
         return abs(np.log((run.particles or YARDSTICK_PARTICLES) / YARDSTICK_PARTICLES))
 
-    timed = ([run for run in runs if run.cost > 0] for runs in contest.runs.values())
+    # An entry must not move the budgets of the others.
+    stored = [runs for runs in contest.runs.values() if not runs[0].is_entered]
+    timed = ([run for run in runs if run.cost > 0] for runs in stored or contest.runs.values())
     nearest = [min(runs, key=distance) for runs in timed if runs]
     bootstraps = [run for run in nearest if run.is_built_in("bootstrap")]
-    # An entry is listed first, and must not move the budgets of the others.
     bootstraps.sort(key=lambda run: run.cell.method != "bootstrap")
     by_cost = sorted(nearest, key=lambda run: run.cost)
     return next(iter(bootstraps or by_cost[len(by_cost) // 2 :]), None)
@@ -65,7 +66,8 @@ def fair_costs(contest: Contest) -> dict[Run, float]:
     """Each run's cost. A copy of a method takes that method's, since only noise parts the two."""
     costs = {run: run.cost for run in contest.every_run}
     originals: list[list[Run]] = []
-    for runs in sorted(contest.runs.values(), key=lambda runs: runs[0].is_plugin):
+    # An entry is listed first, and must not lend its costs to the method that it copies.
+    for runs in sorted(contest.runs.values(), key=lambda r: (r[0].is_entered, r[0].is_plugin)):
         if pairs := next(filter(None, (_copied(contest, runs, one) for one in originals)), None):
             costs |= {copy: original.cost for copy, original in pairs}
         else:
@@ -92,7 +94,8 @@ def at_cost(
     runs = [run for run in contest.runs[method] if np.isfinite(costs[run])]
     if not runs or np.isnan(seconds):
         return NOT_TIMED
-    short = bool(runs[-1].particles) and max(costs[run] for run in runs) < _SHORT * seconds
+    could_grow = bool(runs[-1].particles) and runs[-1] not in contest.blind
+    short = could_grow and max(costs[run] for run in runs) < _SHORT * seconds
     options = [
         Standing(contest.values(run), (run,), run.particles, costs[run], short)
         for run in runs

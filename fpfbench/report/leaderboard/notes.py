@@ -92,4 +92,8 @@ def _budgets(contests: list[Contest]) -> str:
     runs = [run for contest in contests if (run := terms.yardstick(contest))]
     names = dict.fromkeys(cell_name(run.cell, run.results.problem_dimensions) for run in runs)
     unit = " or ".join(names) or "a timed method"
-    return f"Budgets are multiples of the CPU time that a trial of the problem costs {unit}."
+    return (
+        f"Budgets are multiples of the CPU time that a trial of the problem costs {unit}. The "
+        "intervals leave out the noise of timing, but the ranks allow a factor of "
+        f"{terms.COST_DOUBT} in each cost."
+    )
