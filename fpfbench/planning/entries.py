@@ -69,4 +69,5 @@ def in_entry(key: str, index: int) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(error.problem, join_key(f"{key}[{index}]", error.key)) from None
+        # Its class is kept, since a study may be allowed to lack what an entry names.
+        raise type(error)(error.problem, join_key(f"{key}[{index}]", error.key)) from None

@@ -8,8 +8,9 @@ import fpfbench
 from fpfbench import InputError
 from fpfbench.analysis.results import load
 from fpfbench.analysis.verdicts import judge
+from fpfbench.api import checked_plan
 from fpfbench.report.verdicts import format_verdicts
-from tests.analysis.stores import planted, power_laws
+from tests.analysis.stores import planted, planted_suite, power_laws
 from tests.analysis.test_claims import A_B, NO, OPEN, YES, row, verdict
 
 UNSUPPORTED = "not supported"
@@ -164,3 +165,11 @@ def test_a_zero_gain_never_has_the_wrong_sign():
 def test_bad_keys_are_named(with_blind, keys, key):
     with pytest.raises(InputError, match=key):
         row(with_blind, **BELOW | keys)
+
+
+def test_only_a_reduced_study_may_lack_the_cells_of_a_condition():
+    condition = {"kind": "below", "versus": "b", "where": {"particles": 1000}}
+    claim = {"kind": "no_divergence", "statement": "…", "method": "a", "also": [condition]}
+    assert checked_plan(planted_suite(claims=[claim]), None, False, {"sweep.particles": [10]})
+    with pytest.raises(InputError, match=r"also\[0\].where.particles"):
+        checked_plan(planted_suite(claims=[claim], sweep={"particles": [10]}), None, False, None)
