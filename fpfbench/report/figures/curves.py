@@ -1,5 +1,7 @@
 """Curves over the state: densities, and gains."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -64,10 +66,8 @@ def _densities(canvas: Canvas, panel: Panel, entry: DensityFigure) -> None:
     for cell, (states, weights) in clouds.items():
         if entry.style == "histogram":
             mass, edges = np.histogram(states, _BINS, span, weights=weights)
-            style = canvas.legend.unmarked(cell, solid=True) | {
-                "linewidth": thinner(1),
-                "zorder": 3,
-            }
+            style: dict[str, Any] = canvas.legend.unmarked(cell, solid=True)
+            style = style | {"linewidth": thinner(1), "zorder": 3}
             del style["marker"]
             axes.stairs(mass / np.diff(edges), edges, **style)
         else:

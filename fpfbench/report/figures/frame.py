@@ -71,7 +71,7 @@ class OwnFrame:
             figure.suptitle(title, y=1 - 0.05 / total).set_in_layout(False)
         if labels:
             place = {"loc": "lower center", "bbox_to_anchor": (0.5, foot / total), "ncols": columns}
-            look = _LEGEND | place | {"columnspacing": 1.2, "borderaxespad": 0.1}
+            look: dict[str, Any] = _LEGEND | place | {"columnspacing": 1.2, "borderaxespad": 0.1}
             figure.legend(list(legend.values()), labels, **look)
         if footnote:
             figure.text(
@@ -117,8 +117,8 @@ class GivenFrame:
             raise InputError("axes have their size already; give either this or ax", "size")
         self._entry, self.axes, self.height = entry, list(axes), 0.0
         self.figure: Figure = axes[0].figure.figure
-        width, height = axes[0].bbox.size / self.figure.dpi
-        self.panel_size = float(width), float(height) + 0.4
+        box, dpi = axes[0].bbox, self.figure.dpi
+        self.panel_size = float(box.width / dpi), float(box.height / dpi) + 0.4
 
     def finish(self, legend: Mapping[str, Artist], note: str) -> None:
         first, width = self.axes[0], self.panel_size[0]

@@ -50,9 +50,9 @@ def draw_over_time(results: Results, entry: OverTimeFigure, onto: Onto) -> Figur
         canvas.scale(panel.axes, log_y=log)
         if panel.axes.get_yscale() == "log" and np.isfinite(floor):
             # One wide interval would otherwise flatten the curves.
-            low, high = panel.axes.get_ylim()
+            bottom, ceiling = panel.axes.get_ylim()
             top = np.nanmax([np.nanmax(line.get_ydata(), initial=0) for line in panel.axes.lines])
-            panel.axes.set_ylim(max(low, floor / 2), min(high, 3 * top))
+            panel.axes.set_ylim(max(bottom, floor / 2), min(ceiling, 3 * top))
         panel.axes.margins(x=0)
         canvas.label_axes(panel, TIME, canvas.names.metric(panel.row))
     canvas.share()
