@@ -116,6 +116,7 @@ def kill_before(patch, stage):
 def test_migration_survives_a_kill_at_each_stage(tmp_path, monkeypatch, step):
     suite, old = unpacked("format-1.zip", tmp_path), open_store(HERE / "format-1.zip").load()
     suite["trials"] = 4  # Those that it holds.
+    suite["timing"] = False  # Or it would gain a cpu_cost.
     expected = predicted(suite, tmp_path)
     with monkeypatch.context() as patch, pytest.raises(Killed):
         kill_before(patch, lambda action: action.startswith(step))
