@@ -33,7 +33,7 @@ def mean_band(
 
     With T = (x̄ − μ)/s and skewness γ, g(T) = T + γT²/3 + γ²T³/27 + γ/6n is free of skewness to
     first order (Hall's transformation). Its inverse is taken as a cubic series, which unlike the
-    exact one has no jump, and neither limit comes nearer than Student's.
+    exact one has no jump. The limit on the side of the short tail stays Student's.
     """
     known = ~np.isnan(values)
     count = known.sum(axis=0)
@@ -49,7 +49,8 @@ def mean_band(
         limits = []
         for quantile in (reach, -reach):
             shifted = quantile - skewness / (6 * count)
-            bend = skewness * shifted
+            # On the short side the inverse only shrinks, though its series would grow again.
+            bend = np.minimum(skewness * shifted, 0)
             stretch = shifted * (1 - bend / 3 + 5 * bend**2 / 27) / quantile
             limits.append(mean - spread * quantile * np.maximum(stretch, 1))
         low, high = limits

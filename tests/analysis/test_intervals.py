@@ -41,6 +41,16 @@ def test_symmetric_values_get_students_interval():
     np.testing.assert_allclose(mean_interval(values)[1:], expected)
 
 
+@pytest.mark.parametrize("alpha", [0.05, 1e-4])
+@pytest.mark.parametrize("side", [1, -1])
+def test_only_the_limit_on_the_side_of_the_long_tail_moves(alpha, side):
+    values = side * np.append(np.linspace(-1, 1, 15), 20)
+    student = stats.t.interval(1 - alpha, 15, values.mean(), stats.sem(values))[::side]
+    short, long = mean_interval(values, alpha)[1:][::side]
+    assert short == pytest.approx(student[0])
+    assert side * long > side * student[1]
+
+
 @settings(derandomize=True, max_examples=60, deadline=None)
 @given(st.lists(st.floats(0, 1e6), min_size=2, max_size=30), st.sampled_from([1e-150, 1, 1e150]))
 def test_an_interval_holds_its_mean_and_stays_positive(values, scale):
