@@ -150,7 +150,9 @@ class Canvas:
         fixed = {
             name: values[0]
             for name in self.results.keys
-            if name != self._along and len(values := _values(self.cells, name)) == 1
+            # The reference has a note of its own.
+            if name not in (self._along, "reference")
+            and len(values := _values(self.cells, name)) == 1
         }
         notes = [
             partial_note(self.results, self.cells),
