@@ -43,6 +43,11 @@ class Sample:
         return (self.status == Status.DONE) & ~self.counted & (not self.score.timing)
 
     @property
+    def diverged(self) -> Array:
+        """Those of the dropped trials that diverged."""
+        return self.dropped & (self.status == Status.DIVERGED)
+
+    @property
     def never_defined(self) -> bool:
         return bool((self.status == Status.DONE).any() and not self.counted.any())
 
@@ -71,7 +76,7 @@ class Sample:
         if self.score.timing and len(values) and not np.ptp(values):
             return self.mean(alpha)  # One measurement.
         if worst := _WORSE[self.score.better]:
-            diverged = np.count_nonzero(self.dropped & (self.status == Status.DIVERGED))
+            diverged = np.count_nonzero(self.diverged)
             values = np.append(values, np.full(diverged, worst * np.inf))
         return median_interval(np.sort(values), alpha)
 
@@ -181,6 +186,9 @@ def allowing_for_failures(
     return Interval(estimate, low, high)
 
 
+BY_DIVERGENCES = "decided by divergences"
+
+
 class Ordering(NamedTuple):
     sign: int
     """−1 or 1 where the first is significantly below or above; 0 where that is not shown."""
@@ -202,15 +210,21 @@ def order(first: Sample, second: Sample, alpha: float = ALPHA, scale: float = 1)
         gaps = first.values - second.values
         if sign_test(int((gaps > 0).sum()), int((gaps < 0).sum())) >= alpha:
             return Ordering(0, measure, interval)
-    alone = [
-        int((one.dropped & (one.status == Status.DIVERGED) & other.counted).sum())
-        for one, other in ((first, second), (second, first))
-    ]
-    if (worse := _WORSE[first.score.better]) and sign_test(*alone) < alpha:
-        sign = worse if alone[0] > alone[1] else -worse
-        return Ordering(sign, measure, interval, "decided by divergences")
+    if worse := _WORSE[first.score.better]:
+        for sign, one, other in ((worse, first, second), (-worse, second, first)):
+            if _diverges_more(one, other, alpha):
+                return Ordering(sign, measure, interval, BY_DIVERGENCES)
     _, low, high = allowing_for_failures(interval, [first, second], [1, -1])
     return Ordering(int(low > level) - int(high < level), measure, interval)
+
+
+def _diverges_more(one: Sample, other: Sample, alpha: float) -> bool:
+    """Significantly more often than the other fails in any way, so that raising never pays."""
+    own, others = (
+        int((one.diverged & other.counted).sum()),
+        int((other.dropped & one.counted).sum()),
+    )
+    return own > others and sign_test(own, others) < alpha
 
 
 def beats(first: Sample, second: Sample, alpha: float = ALPHA) -> bool:

@@ -9,6 +9,7 @@ from fpfbench import InputError
 from fpfbench.analysis.results import load
 from fpfbench.analysis.verdicts import judge
 from fpfbench.api import checked_plan
+from fpfbench.planning.outputs import Status
 from fpfbench.report.verdicts import format_verdicts
 from tests.analysis.stores import planted, planted_suite, power_laws
 from tests.analysis.test_claims import A_B, NO, OPEN, YES, row, verdict
@@ -173,3 +174,43 @@ def test_only_a_reduced_study_may_lack_the_cells_of_a_condition():
     assert checked_plan(planted_suite(claims=[claim]), None, False, {"sweep.particles": [10]})
     with pytest.raises(InputError, match=r"also\[0\].where.particles"):
         checked_plan(planted_suite(claims=[claim], sweep={"particles": [10]}), None, False, None)
+
+
+def failing(**methods):
+    """Each method has a level of error, and the trials in which it fails and how."""
+
+    def scores(label):
+        level, trials, how = methods[label]
+        values, status = level * (1 + 0.1 * WOBBLE), np.full(100, Status.DONE)
+        values[trials], status[trials] = np.nan, how
+        return {"mean_mse": values, "status": status}
+
+    return planted(scores, sweep={})
+
+
+SOUND = (1, slice(0), Status.DONE)
+
+
+def test_raising_does_not_beat_diverging():
+    rival = (1, slice(90, 100), Status.DIVERGED)
+    assert verdict(failing(a=(3, slice(0), Status.ERROR), b=rival), **BELOW) == YES
+    assert verdict(failing(a=(3, slice(75), Status.ERROR), b=rival), **BELOW) == OPEN
+
+
+@pytest.mark.parametrize(
+    ("how", "trials", "expected"),
+    [(Status.DIVERGED, 10, YES), (Status.ERROR, 90, OPEN)],
+)
+def test_a_median_does_not_gain_from_trials_that_it_cannot_rank(how, trials, expected):
+    store = failing(a=(1, slice(trials), how), b=SOUND)
+    assert verdict(store, kind="value", method="a", statistic="median", at_most=2) == expected
+
+
+@pytest.mark.parametrize(
+    ("level", "diverged", "expected"), [(1, 8, OPEN), (20, 8, YES), (1, 100, YES)]
+)
+def test_a_few_divergences_do_not_prove_a_factor(level, diverged, expected):
+    store = failing(a=SOUND, b=(level, slice(diverged), Status.DIVERGED))
+    assert verdict(store, **BELOW) == YES
+    assert verdict(store, factor=10, **BELOW) == expected
+    assert verdict(store, kind="above", method="b", versus="a", factor=10) == expected

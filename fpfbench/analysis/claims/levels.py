@@ -24,10 +24,13 @@ class Value(RangeClaim):
     def test(self, results: "Results", case: Case, alpha: float) -> Finding:
         sample = results.sample(case[0], results.score(self.score))
         if self.statistic == "median":
-            interval = opened = sample.median(alpha)
+            interval = sample.median(alpha)
+            all_ranked = (
+                sample.score.better != "neither" and (sample.diverged == sample.dropped).all()
+            )
         else:
-            interval = sample.mean(alpha)
-            opened = allowing_for_failures(interval, [sample], [1])
+            interval, all_ranked = sample.mean(alpha), False
+        opened = interval if all_ranked else allowing_for_failures(interval, [sample], [1])
         measure = f"{self.statistic} {sample.score.name}"
         return self.within(cell_name(case[0]), measure, interval, opened, [sample], alpha)
 

@@ -1,6 +1,6 @@
 """Whether one mean is below or above another by enough to count."""
 
-from math import inf
+from math import inf, isnan
 
 from fpfbench.analysis.claims.findings import Finding, Verdict
 from fpfbench.analysis.claims.settling import (
@@ -11,7 +11,7 @@ from fpfbench.analysis.claims.settling import (
     to_tell_failures,
 )
 from fpfbench.analysis.intervals import Interval
-from fpfbench.analysis.samples import Ordering, Sample, allowing_for_failures, order
+from fpfbench.analysis.samples import BY_DIVERGENCES, Ordering, Sample, allowing_for_failures, order
 from fpfbench.planning.outputs import Status
 
 DEFAULT_MARGIN = 0.05
@@ -32,6 +32,8 @@ def differs(
         # A negative mean is raised by shrinking it.
         scale = (1 + margin) ** (-sign if second.mean().estimate < 0 else sign)
         found = order(first, second, alpha, scale)
+    elif factor > 1 and found.sign == sign and not _shows_size(found, scale):
+        found = found._replace(sign=0, note="divergences show the order, but not its size")
     verdict, note, needed = Verdict.REPRODUCED, found.note, None
     if not found.sign:
         verdict, needed = Verdict.INCONCLUSIVE, _needed(first, second, found, sign, scale, alpha)
@@ -45,6 +47,14 @@ def differs(
             verdict, note = Verdict.NOT_SUPPORTED, "no difference in its favour that counts"
     measure, lead = f"{first.score.name} {stated.measure}", sign * stated.interval.estimate
     return Finding(verdict, "", measure, stated.interval, lead, note, needed)
+
+
+def _shows_size(found: Ordering, scale: float) -> bool:
+    """Divergences say which side is the worse. Any common trials must still show by how much."""
+    if found.note != BY_DIVERGENCES or isnan(found.interval.estimate):
+        return True
+    level = scale if found.measure == "ratio" else 0
+    return found.interval.high < level if found.sign < 0 else found.interval.low > level
 
 
 def _needed(
