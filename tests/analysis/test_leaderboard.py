@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fpfbench
-from fpfbench.analysis.leaderboard import ranks
+from fpfbench.analysis.leaderboard import Board, ranks, terms
 from fpfbench.cli import main
 from fpfbench.store.entries import ENTRY
 from tests.analysis.stores import HOSTILE, planted, planted_suite, run_store
@@ -108,6 +108,21 @@ def test_equal_scores_at_a_truly_higher_cost_lose_and_a_near_cost_decides_nothin
     data = fpfbench.leaderboard(store(levels, costs={"copy": 5, "near": 1.3}))
     found = rank_ranges(column(data, "p1", budget=4))
     assert found == {"bootstrap": (1, 2), "near": (1, 2), "copy": (3, 3)}
+
+
+def test_two_methods_that_always_meet_the_cap_keep_their_own_costs():
+    levels = {"blind": 1, "bootstrap": 1, "lost": 1e4, "adrift": 2e4}
+    (contest,) = Board(store(levels, costs={"adrift": 1.5})).contests.values()
+    assert all(contest.capped(run) == TRIALS for run in contest.runs["lost"])
+    assert all(cost == run.cost for run, cost in terms.fair_costs(contest).items())
+
+
+def test_the_overall_table_says_how_an_exact_gaussian_is_scored():
+    assert "512 quantiles, so on linear an exact" in " ".join(
+        fpfbench.format_leaderboard(
+            ["standard1-linear", "standard1-counts"], by="particles"
+        ).split()
+    )
 
 
 def test_a_short_sweep_stands_at_its_largest_size():

@@ -78,11 +78,17 @@ def fair_costs(contest: Contest) -> dict[Run, float]:
 def _copied(contest: Contest, runs: list[Run], others: list[Run]) -> list[tuple[Run, Run]]:
     """The runs of equal N, if every score is the same and the costs are near."""
     pairs = [(a, b) for a in runs for b in others if a.particles == b.particles]
-    same = all(np.array_equal(contest.values(a), contest.values(b)) for a, b in pairs)
+    same = all(_same_scores(contest, a, b) for a, b in pairs)
     if not (pairs and same and all(a.cost > 0 and b.cost > 0 for a, b in pairs)):
         return []
     gap = np.mean([np.log(a.cost / b.cost) for a, b in pairs])
     return pairs if abs(gap) < np.log(_COPY_COSTS) else []
+
+
+def _same_scores(contest: Contest, first: Run, second: Run) -> bool:
+    """Before the cap, at which any two methods that lose the signal are equal."""
+    ours, theirs = (run.sample.values[contest.trials] for run in (first, second))
+    return bool(np.isfinite(ours).any()) and np.array_equal(ours, theirs, equal_nan=True)
 
 
 def at_cost(

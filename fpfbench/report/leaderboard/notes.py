@@ -8,10 +8,12 @@ from fpfbench.analysis.costs import PER_TRIAL_MARK, reads_the_reference
 from fpfbench.analysis.leaderboard import OVERALL, Board, Column, terms
 from fpfbench.analysis.leaderboard.contests import Contest
 from fpfbench.analysis.reference_error import FLOOR_MARK, NEAR
+from fpfbench.filters.estimates import TABLE_POINTS
 from fpfbench.planning.outline import cell_name
 from fpfbench.store.entries import entry_notes
 
 FAILED, CAPPED, SHORT, EDGE = "†", "^", "‡", "(edge)"
+_DISTANCES = ("wasserstein", "sliced_wasserstein")
 _MARKS = {
     FAILED: f"{FAILED}k: k trials failed, and each counts as the worst trial of {{anchor}}.",
     CAPPED: f"{CAPPED}k: k trials finished with a worse score than that trial's, and count as it.",
@@ -59,11 +61,22 @@ def _overall(contests: list[Contest], anchor: str) -> Iterator[str]:
     )
     errors = [f"{one.name} {reference_error(one)}" for one in contests]
     yield f"The references' own errors: {'; '.join(errors)}."
+    if exact := [one.name for one in contests if _may_score_an_exact_gaussian(one)]:
+        yield (
+            f"A Gaussian estimate is scored as {TABLE_POINTS} quantiles, so on {', '.join(exact)} "
+            "an exact filter has their error, and its overall score depends on their number."
+        )
     if tuned := [run for contest in contests for run in contest.every_run if run.choice]:
         yield (
             f"Of {len(tuned):,} tuned settings, {sum(run.at_edge for run in tuned):,} are at the "
             "edge of their grid; each problem's table marks them."
         )
+
+
+def _may_score_an_exact_gaussian(contest: Contest) -> bool:
+    exact_reference = contest.floor is not None and not contest.floor.value
+    gaussians = any(not run.particles for run in contest.every_run)
+    return exact_reference and gaussians and contest.score.name in _DISTANCES
 
 
 def reference_error(contest: Contest) -> str:
