@@ -6,7 +6,7 @@ from fpfbench.analysis.claims.findings import Verdict
 from fpfbench.analysis.claims.margins import DEFAULT_MARGIN, differs
 from fpfbench.analysis.intervals import ALPHA, Interval
 from fpfbench.analysis.results import Results
-from fpfbench.analysis.samples import Sample, order
+from fpfbench.analysis.samples import BY_DIVERGENCES, Sample, order
 from fpfbench.planning.outline import Cell, cell_name, point_name
 from fpfbench.report.grids import Grid, Named, joined_names
 from fpfbench.report.leaderboard.sheets import with_symbol
@@ -23,6 +23,8 @@ class Contrast(NamedTuple):
     interval: Interval
     outcome: str
     """The newcomer is "better" or "worse", or that is "unresolved"."""
+    by_divergences: bool
+    """Whether one diverged so much more often that the interval did not decide."""
 
 
 def problem_name(results: Results, cell: Cell) -> str:
@@ -57,10 +59,9 @@ def contrasts(results: Results, label: str) -> list[Contrast]:
             alpha = ALPHA / len(pairs)
             outcome = "worse" if _leads(theirs, mine, alpha) else "unresolved"
             outcome = "better" if _leads(mine, theirs, alpha) else outcome
-            ordering = order(mine, theirs, alpha)
-            found.append(
-                Contrast(problem, own, rival, ordering.measure, ordering.interval, outcome)
-            )
+            _, measure, interval, note = order(mine, theirs, alpha)
+            by_divergences = note == BY_DIVERGENCES
+            found.append(Contrast(problem, own, rival, measure, interval, outcome, by_divergences))
     return found
 
 
@@ -88,7 +89,7 @@ def contrast_grids(results: Results, found: list[Contrast], paired: bool) -> lis
         text = "Δ " * (one.measure == "difference") + with_limits(one.interval)
         text += f" {one.outcome}" * (one.outcome != "unresolved")
         samples = (results.sample(cell, results.score(None)) for cell in (one.own, one.rival))
-        text += " †" * any(sample.dropped.any() for sample in samples)
+        text += " †" * any(sample.dropped.any() for sample in samples) + "!" * one.by_divergences
         row = named(one.own), named(one.rival)
         rows = problems.setdefault(one.problem, {})
         rows.setdefault(row, {})[size(one.own) or size(one.rival) or 0] = text

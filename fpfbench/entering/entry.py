@@ -34,6 +34,7 @@ _LEGEND = (
 )
 _MARKS = {
     "†": "†: one of the two has no score in some trials, which the ratio leaves out.",
+    "†!": "†!: one diverges significantly more often, and is the worse whatever the ratio.",
     "Δ": "Δ: a difference, where the scores have no ratio.",
 }
 
@@ -73,7 +74,8 @@ class Entry:
             | {"method": competitor(results, one.own), "rival": competitor(results, one.rival)}
             | {"metric": results.metrics[0], "measure": one.measure}
             | dict(zip(("estimate", "ci_low", "ci_high"), one.interval, strict=True))
-            | {"outcome": one.outcome, "paired": _is_paired(results)}
+            | {"outcome": one.outcome, "by_divergences": one.by_divergences}
+            | {"paired": _is_paired(results)}
             for results, found in zip(self._studies, self._contrasts, strict=True)
             for one in found
         ]

@@ -16,6 +16,7 @@ from fpfbench.entering.entry import Entry
 from fpfbench.entering.newcomer import Newcomer, free_label, newcomer_from
 from fpfbench.entering.planning import entry_plan, evenly_split
 from fpfbench.entering.trying_out import refusals, try_out
+from fpfbench.planning.outputs import COST
 from fpfbench.planning.plan import Plan
 from fpfbench.planning.sizing import measure
 from fpfbench.planning.suite_files import SuiteSource, shipped_datasets
@@ -208,6 +209,9 @@ def _run(
             if len(heats) > 1:
                 display.say(f"{heat.dataset.name} ({number} of {len(heats)})")
             plan, redone = evenly_split(heat.plan, workers), [record.label] * heat.redo
+            # The costs must come from the machine on which the control is about to run.
+            if plan.suite.timing and heat.store.exists() and heat.store.name not in controlled:
+                redone.append(COST)
             if failure := run_plan(plan, str(heat.store), shared, display, redone).failure:
                 raise RunError(failure)
         if fresh := [heat for heat in heats if heat.store.name not in controlled]:

@@ -71,9 +71,19 @@ def entry_stores(folder: str | PathLike[str]) -> list[str] | None:
     return [str(Path(folder, name)) for name in record.stores]
 
 
-def skipped_datasets(folder: str | PathLike[str]) -> list[str]:
-    record = read_record(folder)
-    return list(map(_dataset, record.skipped)) if record else []
+def skipped_datasets(folder: str | PathLike[str]) -> list[xr.DataTree]:
+    """With as many trials as the entry has in the others."""
+    if not (record := read_record(folder)) or not record.stores:
+        return []
+    trials = max(entered.trials for entered in record.stores.values())
+    return [_first_trials(open_store(_dataset(name)), trials) for name in record.skipped]
+
+
+def _first_trials(tree: xr.DataTree, trials: int) -> xr.DataTree:
+    cut = tree.isel(trial=slice(trials))
+    cut.attrs = tree.attrs | {"suite": tree.attrs["suite"] | {"trials": cut.sizes["trial"]}}
+    cut.encoding = tree.encoding
+    return cut
 
 
 def _dataset(name: str) -> str:

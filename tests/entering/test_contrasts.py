@@ -46,3 +46,11 @@ def test_trials_that_raised_are_marked():
 
     text = entered(scores, dict.fromkeys(["new", "old"], "bootstrap")).format()
     assert "†: one of the two" in text
+
+
+def test_an_outcome_that_the_ratio_does_not_show_is_marked():
+    old = np.where(np.arange(100) < 20, np.nan, SHARED / 2)
+    entry = entered({"new": SHARED, "old": old}.get, dict.fromkeys(["new", "old"], "bootstrap"))
+    (row,) = entry.comparisons().itertuples()
+    assert (row.outcome, row.by_divergences, row.estimate) == ("better", True, 2)
+    assert "better †!" in entry.format() and "†!: one diverges" in entry.format()

@@ -136,6 +136,16 @@ def test_a_skipped_dataset_still_counts_in_the_overall_rank(enter, dataset, monk
         assert set(ranks["problem"]) == {"overall", "tiny", "counts"}
         own = ranks[(ranks["method"] == entry.label) & (ranks["problem"] == "counts")]
         assert own["rank"].isna().all()
+        assert ranks[ranks["problem"] == "counts"]["trials"].max() == 2
+
+
+def test_an_entry_that_grows_is_timed_again_with_its_control(enter, timed):
+    def own_costs(entry):
+        return fpfbench.open_store(entry.stores[0])["copy"]["cpu_cost"].values[:, 0]
+
+    first = own_costs(enter("enkbf", timed, label="copy", trials=4))
+    second = own_costs(enter("enkbf", timed, label="copy", trials=8))
+    assert (second > 0).all() and (first != second).all()
 
 
 def test_a_changed_plug_in_is_refused_until_it_is_redone(enter):
