@@ -68,9 +68,12 @@ class FeedbackParticleFilter(EnsembleFilter):
         return self.gain.needs_density
 
     @property
+    def _gain_solves_any(self) -> bool:
+        return self.gain.solves_any_function or self.gain.needs_density
+
+    @property
     def _can_flow(self) -> bool:
-        solvable = self.gain.solves_any_function or self.gain.needs_density
-        return solvable and self.innovation == "fpf"
+        return self._gain_solves_any and self.innovation == "fpf"
 
     @property
     def steps_as_printed(self) -> bool:
@@ -83,8 +86,7 @@ class FeedbackParticleFilter(EnsembleFilter):
         if self.scheme not in ("auto", "flow"):
             needs[Trait.GAUSSIAN_NOISE] = "scheme"
         # The constant gain for a log-likelihood would shift the cloud, and never narrow it.
-        solvable = self.gain.solves_any_function or self.gain.needs_density
-        if isinstance(self.gain, Constant) or not solvable:
+        if isinstance(self.gain, Constant) or not self._gain_solves_any:
             needs[Trait.GAUSSIAN_NOISE] = "gain"
         if self.route == "lattice":
             needs[Trait.SCALAR_STATE] = "route"
@@ -184,29 +186,29 @@ class FeedbackParticleFilter(EnsembleFilter):
             unseen = ~observation.seen()
             moved[unseen], pending[unseen] = x[unseen], False
         if not setting.model.gaussian_noise:
-            log_likelihood = np.fmax(-observation.misfit(x), -np.inf)
-            floor = likelihood_floor(log_likelihood)
+            floor = self._likelihood_floor(cloud, observation, pending, limited)
             everyone, pending = replace(everyone, floor=floor), pending & np.isfinite(floor)
-            # The floor stands in for −∞, and the gain blurs such an edge.
-            limited += pending & ~finite_trials(log_likelihood)
-            if self.limits and not self.gain.needs_density:
-                limited += beyond_reach_of_any_likelihood(cloud.deviations, log_likelihood)
         elif self.limits and self.gain.fades_beyond_particles and not self.steps_as_printed:
             rows, arrived = self._follow_outliers(cloud, setting, observation, limited)
             moved[rows], pending[rows] = arrived, False
         if self._takes_lattice(setting.model, setting.clock) and pending.any():
-            rows = np.flatnonzero(pending)
-            if pending.all():
-                moved, pending = lattice_update(everyone, cloud, scheme == "flow")
-            else:
-                some = Cloud(x[rows], space=cloud.space)
-                moved[rows], pending[rows] = lattice_update(
-                    everyone.select(rows), some, scheme == "flow"
-                )
+            moved, pending = _move_on_lattice(everyone, scheme == "flow", cloud, pending, moved)
         if pending.any():
             cloud.warm_start = _move_particles(everyone, scheme, x, np.flatnonzero(pending), moved)
         cloud.limited_updates[limited > 0] += 1
         return moved
+
+    def _likelihood_floor(
+        self, cloud: Cloud, observation: Observation, pending: Array, limited: Array
+    ) -> Array:
+        """What stands in for a log-likelihood of −∞. Counts the updates that no gain follows."""
+        log_likelihood = np.fmax(-observation.misfit(cloud.particles), -np.inf)
+        floor = likelihood_floor(log_likelihood)
+        # The gain blurs the edge of the region where the floor applies.
+        limited += pending & np.isfinite(floor) & ~finite_trials(log_likelihood)
+        if self.limits and not self.gain.needs_density:
+            limited += beyond_reach_of_any_likelihood(cloud.deviations, log_likelihood)
+        return floor
 
     def _follow_outliers(
         self, cloud: Cloud, setting: Setting, observation: Observation, limited: Array
@@ -224,6 +226,18 @@ class FeedbackParticleFilter(EnsembleFilter):
         x = self.constant_gain_update(some, setting, far, ddof=1)
         better = particle_mean(far.misfit(x)[..., None])[:, 0] < far.misfit(some.particles).min(1)
         return rows[better], x[better]
+
+
+def _move_on_lattice(
+    everyone: Feedback, flow: bool, cloud: Cloud, pending: Array, moved: Array
+) -> tuple[Array, Array]:
+    """`moved` with the pending trials filled in, and those that the lattice could not take."""
+    if pending.all():
+        return lattice_update(everyone, cloud, flow)
+    rows = np.flatnonzero(pending)
+    some = Cloud(cloud.particles[rows], space=cloud.space)
+    moved[rows], pending[rows] = lattice_update(everyone.select(rows), some, flow)
+    return moved, pending
 
 
 def _move_particles(
