@@ -4,13 +4,26 @@ from collections.abc import Callable, Iterable, Sequence
 
 from fpfbench.analysis.intervals import has_long_tail
 from fpfbench.analysis.results import Results
+from fpfbench.analysis.samples import TIMING_NOISE
 from fpfbench.core.errors import InputError
 from fpfbench.models import MODELS
 from fpfbench.planning.outline import Absent, Cell, Score, cell_name
+from fpfbench.planning.outputs import COST
 
 _ENOUGH_TRIALS = 100
 _TRIALS_TO_SEE_A_TAIL = 50
 _MOST_NAMED = 3
+
+
+def estimate_notes(results: Results, scores: Sequence[Score], statistic: str) -> list[str]:
+    """What the numbers and their intervals are. A cost is no average over the scored trials."""
+    are_costs = [score.timing and score.name.startswith(COST) for score in scores]
+    sampled = f"{statistic.capitalize()}s of {results.trials:,} trials, with 95% intervals."
+    timed = (
+        "A cost is timed apart from the trials; its 95% interval assumes a standard error of "
+        f"{TIMING_NOISE:.0%}."
+    )
+    return [sampled] * (not scores or not all(are_costs)) + [timed] * any(are_costs)
 
 
 def score_cautions(

@@ -1,5 +1,6 @@
 """What the built-in methods, metrics, models and parameters are called in print."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -149,6 +150,12 @@ def method_name(table: Any, study: str, swept: frozenset[str] = frozenset()) -> 
     elif kind == "bootstrap" and fixed.get("resample_below") == 0:
         name = "Importance sampling"
     return f"{name} ({', '.join(details)})" if details else name
+
+
+def spelled_out(references: str) -> str:
+    """A sentence such as "References: grid for double_well; kalman for linear."."""
+    text = re.sub(r"(?<=[:;] )\w+", lambda word: REFERENCES.get(word[0], word[0]), references)
+    return re.sub(r"(?:(?<=for )|(?<=, ))\w+", lambda word: MODELS.get(word[0], word[0]), text)
 
 
 def _is_built_in(table: Any, kinds: Mapping[str, str]) -> bool:

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -39,6 +39,11 @@ def joined_names(separator: str, parts: Iterable[str]) -> Named:
     """As `str.join`, in both forms, of the parts that are not empty."""
     kept = list(filter(None, parts))
     return Named(separator.join(kept), Name.joined(separator, map(display_name, kept)))
+
+
+def with_names(sentence: str, words: Mapping[str, str]) -> Named:
+    """The sentence, with each of the `words` in it replaced by its `Named` form."""
+    return joined_names("", (words.get(part, part) for part in re.split(r"(\w+)", sentence)))
 
 
 @dataclass(frozen=True)

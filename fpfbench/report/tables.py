@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from html import escape
 from typing import Literal, get_args
 
-from fpfbench.analysis.cautions import score_cautions
+from fpfbench.analysis.cautions import estimate_notes, score_cautions
 from fpfbench.analysis.intervals import ALPHA
 from fpfbench.analysis.results import Results, Source, listed, load
 from fpfbench.analysis.samples import beats
@@ -15,15 +15,18 @@ from fpfbench.planning.entries import Statistic
 from fpfbench.planning.figures import main_dimension
 from fpfbench.planning.outline import Cell, Score
 from fpfbench.report.choices import choice_notes, chosen_entries, with_tuned_keys
+from fpfbench.report.default_names import spelled_out
 from fpfbench.report.grids import (
     BEST_MARK,
     Best,
     Grid,
+    Named,
     Sheet,
     as_csv,
     as_markdown,
     as_text,
     joined_names,
+    with_names,
 )
 from fpfbench.report.latex import PLAIN, Style, as_latex
 from fpfbench.report.layout import Layout
@@ -147,9 +150,12 @@ def score_sheet(
         grids = [layout.by_score(entries)]
         notes += [joined_names("", [title, "."]) for title in titles.values()]
     grids += settings_grids(results, cells, layout.across)
-    notes += [f"{statistic.capitalize()}s of {results.trials:,} trials, with 95% intervals."]
+    notes += estimate_notes(results, scores, statistic)
     notes += score_cautions(results, cells, scores, means=statistic == "mean")
-    notes += [reference_note(cells), *mark_notes(results, cells, scores), *choice_notes(cells)]
+    notes += [Named(references := reference_note(cells), spelled_out(references))]
+    metrics = {score.name: layout.metric(score.name) for score in scores}
+    notes += [with_names(note, metrics) for note in mark_notes(results, cells, scores)]
+    notes += choice_notes(cells)
     if any(isinstance(entry, Best) for column in entries.values() for entry in column.values()):
         pairing = " (paired trials)" * results.tree.attrs.get(ENTRY, {}).get("paired", True)
         notes.append(f"{BEST_MARK}: significantly the best for its problem and column{pairing}.")

@@ -117,3 +117,19 @@ def test_a_mean_of_few_survivors_is_counted_and_not_joined():
     assert np.isfinite(lines(axes)[0].get_ydata()).tolist() == [False, False, True]
     assert texts(axes) == ["7/100"]
     assert [list(lines(axes, gid)[0].get_xdata()) for gid in ("lost", "lacking")] == [[10], [100]]
+
+
+def test_a_cost_is_not_called_a_mean_of_trials():
+    where = {"drift": -0.5}
+    cost, error = (
+        fpfbench.plot("yang2013-linear", score=score, where=where).caption
+        for score in ("cpu_cost_per_step", "mean_mse")
+    )
+    assert ("Means of" in cost, "standard error of 5%" in cost) == (False, True)
+    assert ("Means of" in error, "standard error of 5%" in error) == (True, False)
+
+
+def test_a_figure_of_one_trial_names_all_that_diverged_in_it():
+    caption = fpfbench.plot("taghvaei2016-static", figure="particles").caption
+    assert "in which FPF (Galerkin gain, Euler) and FPF (Galerkin gain) diverged." in caption
+    assert "in which" in fpfbench.plot("taghvaei2016-static", figure="probability").caption

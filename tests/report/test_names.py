@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.mathtext import MathTextParser
 
+import fpfbench
 from fpfbench import InputError
 from fpfbench.analysis.entry_checks import validate_presentation
 from fpfbench.analysis.results import load
@@ -102,3 +103,22 @@ def test_a_store_resumes_under_new_names(tmp_path):
     run_store(suite, tmp_path / "x.zarr")
     store = run_store(suite | {"names": {"particles": "Size $M$"}}, tmp_path / "x.zarr")
     assert Names(load(store)).symbol("particles") == "M"
+
+
+def test_a_printed_table_spells_out_its_notes():
+    typed, printed = (
+        fpfbench.format_table("zhang2023-ou", format, metrics=["mean_mse"])
+        for format in ("text", "latex")
+    )
+    assert "Reference: kalman_bucy. The reference's own error in mean_mse" in " ".join(
+        typed.split()
+    )
+    assert "Reference: Kalman--Bucy filter. The reference's own error in MSE of the mean" in printed
+
+
+def test_the_leaderboard_names_a_method_that_only_some_problems_rotate():
+    printed = fpfbench.format_leaderboard(
+        ["standard1-linear", "standard1-lorenz63"], format="latex"
+    )
+    assert "LETKF" in printed
+    assert "letkf" not in printed

@@ -1,6 +1,5 @@
 """A figure's panels, legend and footnote, around whatever is drawn in them."""
 
-import re
 from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ from fpfbench.analysis.results import Results
 from fpfbench.analysis.summary import reference_note
 from fpfbench.planning.figures import FigureEntry
 from fpfbench.planning.outline import Absent, Cell
-from fpfbench.report.default_names import MODELS, REFERENCES
+from fpfbench.report.default_names import spelled_out
 from fpfbench.report.figures import crowds
 from fpfbench.report.figures.frame import GivenFrame, Onto, OwnFrame
 from fpfbench.report.figures.legend import Legend
@@ -164,7 +163,7 @@ class Canvas:
             *(cost_notes(self.results, self.cells) if self._costs else []),
         ]
         notes += ["Grey: the other methods." * self.shows_rivals]
-        notes += [_spelled_out(reference_note(self.cells))]
+        notes += [spelled_out(reference_note(self.cells))]
         entries = self.legend.entries(titled or self._titled) if self.entry.legend else {}
         self.frame.finish(entries, Name.joined(" ", [*notes, *self._failures()]))
         if self.tags:
@@ -183,12 +182,6 @@ class Canvas:
             counts = self.results.counts(*(cell for cell in self.cells if cell.method == label))
             if counts.shortfall():
                 yield self.names.method(label) + f": {counts.shortfall()} of {counts.total:,}."
-
-
-def _spelled_out(references: str) -> str:
-    """A sentence such as "References: grid for double_well; kalman for linear."."""
-    text = re.sub(r"(?<=[:;] )\w+", lambda word: REFERENCES.get(word[0], word[0]), references)
-    return re.sub(r"(?:(?<=for )|(?<=, ))\w+", lambda word: MODELS.get(word[0], word[0]), text)
 
 
 def _values(cells: Sequence[Cell], name: str) -> list[Any]:

@@ -12,7 +12,7 @@ from fpfbench.planning.outputs import Status
 from fpfbench.report.figures.canvas import Canvas
 from fpfbench.report.figures.frame import Onto
 from fpfbench.report.figures.ticks import spans_decades
-from fpfbench.report.figures.trial import TIME
+from fpfbench.report.figures.trial import TIME, trial_note
 
 _NUMBERS_AT_ONCE = 4_000_000
 _SHARES = ("filter_ess", "ess_path", "coverage_path", "set_probability_path")
@@ -58,7 +58,7 @@ def draw_over_time(results: Results, entry: OverTimeFigure, onto: Onto) -> Figur
     canvas.share()
     counts = sorted({_trials(results, entry.variable(results, row)) for row in levels})
     note = f"Means of {' or '.join(f'{n:,}' for n in counts)} trials{_BANDS[entry.band]}."
-    note = note if entry.trial is None else f"Trial {entry.trial}."
+    note = note if entry.trial is None else trial_note(canvas, entry.trial)
     return canvas.finish(note + f" Moving averages of {entry.smooth} times." * (entry.smooth > 1))
 
 

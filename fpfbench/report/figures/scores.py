@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fpfbench.analysis.cautions import score_cautions
+from fpfbench.analysis.cautions import estimate_notes, score_cautions
 from fpfbench.analysis.intervals import UNKNOWN, Interval
 from fpfbench.analysis.results import Results
 from fpfbench.analysis.samples import ratio
@@ -241,8 +241,7 @@ def _note(canvas: Canvas, statistic: Statistic) -> str:
     rows = list(dict.fromkeys(panel.row for panel in canvas))
     scores = [results.score(name) for name in rows]
     drops = any(_measure(results, name, statistic).of_survivors for name in rows)
-    notes = [f"{statistic.capitalize()}s of {results.trials:,} trials, with 95% intervals."]
-    notes += [failures_note(canvas, drops)]
+    notes = [*estimate_notes(results, scores, statistic), failures_note(canvas, drops)]
     notes += dict.fromkeys(
         score_cautions(
             results,

@@ -12,7 +12,7 @@ from fpfbench.report.names import Name
 
 TIME = Name.parse("Time $t$")
 _FATES = {
-    Status.NOT_RUN: "was not run",
+    Status.NOT_RUN: "did not run",
     Status.DIVERGED: "diverged",
     Status.ERROR: "ended in an error",
     Status.NO_REFERENCE: "had no reference",
@@ -49,9 +49,9 @@ def state_name(canvas: Canvas, state: int, quantity: str = "") -> Name:
 
 
 def trial_note(canvas: Canvas, trial: int) -> str:
-    fates = {
-        f" In it, {canvas.legend.label(cell)} {_FATES[Status(status)]}.": None
-        for cell in canvas.cells
-        if (status := canvas.results.status(cell)[trial]) != Status.DONE
-    }
-    return f"Trial {trial}." + "".join(fates)
+    fates: dict[str, dict[str, None]] = {}
+    for cell in canvas.cells:
+        if fate := _FATES.get(Status(canvas.results.status(cell)[trial])):
+            fates.setdefault(fate, {})[canvas.legend.label(cell)] = None
+    clauses = [Name(Name.joined(" and ", labels), f" {fate}") for fate, labels in fates.items()]
+    return Name(f"Trial {trial}", ", in which " * bool(clauses), Name.joined("; ", clauses), ".")

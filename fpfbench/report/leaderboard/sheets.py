@@ -1,7 +1,7 @@
 """The leaderboard's tables: methods down, and N or budgets across."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from fpfbench.analysis.costs import PER_TRIAL_MARK
 from fpfbench.analysis.leaderboard import OVERALL, Board, By, Column, Place
@@ -64,7 +64,7 @@ def label(board: Board, method: str) -> str:
 
 
 def display_labels(board: Board) -> dict[str, str]:
-    """With display names, but for methods whose stores disagree on one, or that would share one."""
+    """With display names, but for methods whose stores agree on none, or that would share one."""
     names = {results: Names(results) for results in board.stores}
     found: dict[str, dict[Name, None]] = {method: {} for method in board.methods}
     for contest in board.contests.values():
@@ -74,14 +74,20 @@ def display_labels(board: Board) -> dict[str, str]:
             found[method][
                 names[run.results].cell(run.cell, hidden) if is_plain else Name(method)
             ] = None
-    uses = Counter(name for options in found.values() for name in options)
-    labels: dict[str, str] = {}
-    for method, (name, *others) in found.items():
+    common = {method: _common_name(options) for method, options in found.items()}
+    uses, labels = Counter(common.values()), {}
+    for method, name in common.items():
         text = label(board, method)
         labels[method] = (
-            text if others or uses[name] > 1 else Named(text, name + text[len(method) :])
+            Named(text, name + text[len(method) :]) if name and uses[name] == 1 else text
         )
     return labels
+
+
+def _common_name(names: Collection[Name]) -> Name | None:
+    """The one that the others only qualify, as "LETKF (rotated)" does "LETKF"."""
+    plain = min(names, key=len)
+    return plain if all(one == plain or one.startswith(f"{plain} (") for one in names) else None
 
 
 def _grid(board: Board, problem: str, columns: list[Column]) -> Grid:
