@@ -83,16 +83,30 @@ def mixes_states(
             # The function need not be defined everywhere.
             with suppress(Exception):
                 together, alone = np.asarray(function(x, t)), EachState(function)(x, t)
-                if differ(together, alone):
+                if not differ(together, alone):
+                    continue
+                if differ(together, alone, _round_off(function, x, t, _precision(together))):
                     return np.array_equal(together, function(x, t), equal_nan=True)
     return False
 
 
-def differ(values: Array, expected: Array) -> bool:
+def _precision(values: Array) -> float:
+    return float(np.finfo(np.result_type(values, np.float32)).eps)
+
+
+def _round_off(
+    function: Callable[[Array, float], Any], x: Array, t: float, precision: float
+) -> Array:
+    """What the states' last bits do to the value: where terms cancel, far more than its own."""
+    signs, alone = np.random.default_rng(0).choice([-1.0, 1.0], x.shape), EachState(function)
+    moved = np.abs(alone(x * (1 + precision * signs), t) - alone(x, t))
+    return 8 * np.where(np.isfinite(moved), moved, 0.0).max(axis=(0, 1))
+
+
+def differ(values: Array, expected: Array, round_off: Array | float = 0.0) -> bool:
     """Whether values at states `(trial, P, ...)` are further apart than round-off explains."""
     finite = np.isfinite(expected)
     known = np.where(finite, expected, 0.0)
     spread = np.median(np.abs(known - np.median(known, axis=(0, 1))), axis=(0, 1))
-    precision = np.finfo(np.result_type(values, np.float32)).eps
-    tolerance = 1e-6 * spread + 64 * precision * np.abs(known).max(axis=(0, 1))
+    tolerance = 1e-6 * spread + 64 * _precision(values) * np.abs(known).max(axis=(0, 1)) + round_off
     return bool((finite & ~(np.abs(values - known) <= tolerance)).any())

@@ -156,3 +156,21 @@ def test_round_off_is_not_taken_for_mixing(dtype):
     keys = {"drift": lambda x, t: x.astype(dtype) @ matrix, "observation": lambda x, t: x}
     for origin in (0, 5e6):
         built_in_silence({"kind": SDE, "prior_mean": np.full(30, origin), **keys})
+
+
+@pytest.mark.parametrize("dtype", [np.float32, float])
+def test_terms_that_cancel_are_not_taken_for_mixing(dtype):
+    weights = np.random.default_rng(0).standard_normal(30)
+    weights = (weights - weights.mean()).astype(dtype)
+
+    def summed_as_a_blas_might(x, t):
+        terms = x.astype(dtype) * weights
+        return (terms if x.size > 30 else terms[..., ::-1]).cumsum(axis=-1)[..., -1:]
+
+    def centred(x, t):
+        return summed_as_a_blas_might(x, t) - summed_as_a_blas_might(x, t).mean()
+
+    keys = {"kind": SDE, "prior_mean": np.full(30, 5e6), "drift": lambda x, t: -x}
+    built_in_silence(keys | {"observation": summed_as_a_blas_might})
+    with pytest.warns(UserWarning, match="observation: .*axis=-1"):
+        MODELS.build(keys | {"observation": centred})
