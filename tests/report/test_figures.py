@@ -4,6 +4,7 @@ from scipy import stats
 
 import fpfbench
 from fpfbench.planning.figures import FIGURES
+from fpfbench.planning.outputs import Status
 from fpfbench.report import summarise_run
 from fpfbench.report.figures.curves import kernel_density
 from fpfbench.report.figures.style import image
@@ -41,6 +42,17 @@ def test_a_score_figure_shows_the_tables_means_and_its_failures():
     np.testing.assert_array_equal(drawn(figure)[0], expected)
     assert (figure.axes[0].get_xscale(), figure.axes[0].get_yscale()) == ("log", "log")
     assert "b: 6 diverged of 300" in words(figure)
+
+
+def test_a_trial_with_no_reference_is_mentioned_once():
+    def scores(label, particles):
+        status = np.full(100, Status.DONE)
+        status[:2] = Status.NO_REFERENCE, Status.DIVERGED if label == "b" else Status.DONE
+        errors = np.linspace(1, 2, 100) / particles
+        return {"mean_mse": np.where(status == Status.DONE, errors, np.nan), "status": status}
+
+    footnote = words(fpfbench.plot(planted(scores)))
+    assert footnote.endswith(". 1 of 100 trials had no reference. b: 3 diverged of 300.")
 
 
 def test_paths_and_averages_are_the_stored_values(gallery):

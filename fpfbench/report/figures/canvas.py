@@ -177,11 +177,16 @@ class Canvas:
         self._chosen = Name("In colour: the methods that rank best by ", name, ".")
         return crowds.leaders(self.results, self.cells, metric)
 
-    def _failures(self) -> Iterator[Name]:
+    def _failures(self) -> Iterator[Name | str]:
+        # A reference fails for every method alike, so that is said once.
+        unscored = {self.results.counts(cell).no_reference for cell in self.cells}
+        if most := max(unscored, default=0):
+            bound = "Up to " * (len(unscored) > 1)
+            yield f"{bound}{most:,} of {self.results.trials:,} trials had no reference."
         for label in _values(self.cells, "method"):
             counts = self.results.counts(*(cell for cell in self.cells if cell.method == label))
-            if counts.shortfall():
-                yield self.names.method(label) + f": {counts.shortfall()} of {counts.total:,}."
+            if own := counts._replace(no_reference=0).shortfall():
+                yield self.names.method(label) + f": {own} of {counts.total:,}."
 
 
 def _values(cells: Sequence[Cell], name: str) -> list[Any]:
